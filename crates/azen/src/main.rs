@@ -1,0 +1,3 @@
+//! Prove LTL properties of disturbed nonlinear ODE systems, for all time and between samples.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Parity games, Büchi games and generalized Büchi emptiness on plain graphs.

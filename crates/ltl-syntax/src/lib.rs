@@ -1,0 +1,1 @@
+//! Parse, print and normalise Next-free LTL formulas.

@@ -1,0 +1,1 @@
+//! Read azen model files, with errors that point at their cause.

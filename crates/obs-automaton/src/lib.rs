@@ -1,0 +1,1 @@
+//! Translate Next-free LTL to AP-observation automata.

@@ -1,0 +1,1 @@
+//! Prove, refute and enforce LTL formulas on disturbed ODE systems.

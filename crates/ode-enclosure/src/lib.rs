@@ -1,0 +1,1 @@
+//! Interval arithmetic, validated flows and simulation for disturbed ODEs.

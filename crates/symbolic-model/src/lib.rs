@@ -1,0 +1,1 @@
+//! Finite abstractions of disturbed ODE systems that observe regions between samples.

@@ -1,0 +1,3 @@
+//! Development tasks: paper-table, bench, cross-check and soak.
+
+fn main() {}
