@@ -1,3 +1,30 @@
 //! Development tasks: paper-table, bench, cross-check and soak.
 
-fn main() {}
+mod bench;
+mod cross_check;
+mod process;
+mod section;
+mod workspace;
+
+use anyhow::Result;
+use clap::Parser;
+
+/// Development tasks of azen.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Measure speed and memory, side by side with peers
+    Bench(bench::Args),
+    /// Compare results with independent tools
+    CrossCheck(cross_check::Args),
+    #[command(hide = true)]
+    Launch(process::LaunchArgs),
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Bench(args) => bench::run(&args),
+        Task::CrossCheck(args) => cross_check::run(&args),
+        Task::Launch(args) => process::launch(&args),
+    }
+}
