@@ -1,1 +1,5 @@
 //! Finite abstractions of disturbed ODE systems that observe regions between samples.
+
+mod system;
+
+pub use system::{Control, GridHint, Held, Initial, Range, Region, System, Variable};

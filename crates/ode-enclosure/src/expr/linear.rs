@@ -1,0 +1,96 @@
+//! Expressions as sums of constant multiples.
+
+use std::collections::BTreeMap;
+
+use hashbrown::HashSet;
+
+use super::{Binary, Exact, Expr, Graph, Op, Unary};
+
+/// An expression written as `offset + Σ coefficient · term`, with constant coefficients.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct LinearForm {
+    /// Pairs of a term and its coefficient, ordered by term.
+    pub terms: Vec<(Expr, Expr)>,
+    /// The constant part.
+    pub offset: Expr,
+}
+
+impl Graph {
+    /// Takes the outer sums and constant factors of an expression apart. Terms that cancel are
+    /// dropped.
+    pub fn linear_form(&mut self, expr: Expr) -> LinearForm {
+        let mut form = LinearForm {
+            terms: Vec::new(),
+            offset: Expr::ZERO,
+        };
+        // Parents have larger handles, so a part is taken only once its coefficient is complete.
+        let mut pending = BTreeMap::from([(expr, Expr::ONE)]);
+        while let Some((part, factor)) = pending.pop_last() {
+            if self.constant(part).is_some() {
+                let scaled = self.times(factor, part);
+                form.offset = self.plus(form.offset, scaled);
+                continue;
+            }
+            let negated = self.unary(Unary::Neg, factor);
+            let is_constant = |x| self.constant(x).is_some();
+            let shares = match self.op(part) {
+                Op::Unary(Unary::Neg, x) => vec![(x, negated)],
+                Op::Binary(Binary::Add, a, b) => vec![(a, factor), (b, factor)],
+                Op::Binary(Binary::Sub, a, b) => vec![(a, factor), (b, negated)],
+                Op::Binary(Binary::Mul, c, x) | Op::Binary(Binary::Mul, x, c) if is_constant(c) => {
+                    vec![(x, self.times(factor, c))]
+                }
+                Op::Binary(Binary::Div, x, c) if is_constant(c) => {
+                    vec![(x, self.binary(Binary::Div, factor, c))]
+                }
+                _ => {
+                    form.terms
+                        .extend((factor != Expr::ZERO).then_some((part, factor)));
+                    continue;
+                }
+            };
+            for (operand, share) in shares {
+                let known = pending.get(&operand).copied().unwrap_or(Expr::ZERO);
+                pending.insert(operand, self.plus(known, share));
+            }
+        }
+        form.terms.reverse();
+        form
+    }
+
+    /// Whether adding `period` to an input plainly leaves the expression unchanged, because the
+    /// input is read only inside sines, cosines and tangents of a fitting frequency.
+    pub fn is_periodic(&mut self, expr: Expr, input: usize, period: Expr) -> bool {
+        let variable = self.input(input);
+        let mut changed = HashSet::new();
+        for part in self.parts(&[expr]) {
+            let op = self.op(part);
+            if part != variable && !op.operands().any(|operand| changed.contains(&operand)) {
+                continue;
+            }
+            let repeats = match op {
+                Op::Unary(Unary::Sin | Unary::Cos | Unary::Tan, angle) => self
+                    .linear_form(angle)
+                    .terms
+                    .iter()
+                    .all(|&(term, frequency)| {
+                        !changed.contains(&term)
+                            || term == variable && self.whole_turns(frequency, period).is_some()
+                    }),
+                _ => false,
+            };
+            if !repeats {
+                changed.insert(part);
+            }
+        }
+        !changed.contains(&expr)
+    }
+
+    fn whole_turns(&self, frequency: Expr, period: Expr) -> Option<i64> {
+        let angle = self.exact(frequency)?.times(self.exact(period)?)?;
+        angle
+            .over(&Exact::pi().times(&Exact::integer(2))?)?
+            .to_integer()
+    }
+}
