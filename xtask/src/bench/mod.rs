@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: measures speed and memory side by side, and prints Markdown tables.
 
+mod games;
 mod table;
 mod timing;
 
@@ -15,6 +16,7 @@ type Section = fn(&Args, &mut Table) -> Result<()>;
 
 const SECTIONS: &[(&str, Section)] = &[
     // One line a section.
+    ("games", games::run),
 ];
 
 #[derive(clap::Args)]
