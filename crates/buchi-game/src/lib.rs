@@ -3,6 +3,7 @@
 //! | To | Use |
 //! | --- | --- |
 //! | Solve a game and get both players' strategies | [`GameBuilder`], [`Game::solve`] |
+//! | Solve a Büchi game that is too large to store | [`Arena`], [`Strategy`] |
 //! | Confirm a solution independently of the solvers | [`Solution::check`] |
 //! | Read and write PGSolver files | [`PgFile`] |
 //! | Find an accepting cycle in a graph that is never stored | [`accepting_lasso`], [`Components`] |
@@ -29,6 +30,7 @@
 //! assert!(solution.check(&game).is_ok());
 //! ```
 
+mod arena;
 mod buchi;
 mod check;
 mod components;
@@ -39,6 +41,7 @@ mod solution;
 mod stop;
 mod zielonka;
 
+pub use arena::{Arena, Move, Strategy};
 pub use check::CheckError;
 pub use components::{Components, MarkedGraph};
 pub use game::{Game, GameBuilder, Player};

@@ -1,5 +1,6 @@
 //! Tests of the public interface, against brute force where there is no closed form.
 
+mod arena;
 mod emptiness;
 mod pgsolver;
 mod solvers;
