@@ -3,9 +3,11 @@
 mod expr;
 mod interval;
 mod lanes;
+mod simulate;
 mod tape;
 
 pub use expr::{Binary, Exact, Expr, Graph, LinearForm, Op, Unary};
 pub use interval::Interval;
 pub use lanes::Lanes;
+pub use simulate::{Axis, Halt, Integrator, Ode};
 pub use tape::Tape;

@@ -1,0 +1,158 @@
+//! Runs of a [`System`] in plain floating point. They prove nothing: they are for looking at, for
+//! choosing scales, and for finding runs that are worth a proof.
+//!
+//! A [`Simulator`] gives the [`Rows`] of a run, or a [`Run`] to take step by step. An [`Observer`]
+//! adds to those steps the instants that thin regions need, and [`survey`] measures a system.
+
+mod margins;
+mod observer;
+mod rows;
+mod run;
+mod signal;
+mod starts;
+mod survey;
+
+use ode_enclosure::{Axis, Exact, Expr, Ode, Tape};
+
+pub use margins::Margins;
+pub use observer::Observer;
+pub use rows::{Row, Rows};
+pub use run::{End, Feedback, Run};
+pub use signal::Signal;
+pub use starts::Starts;
+pub use survey::{Survey, survey};
+
+use crate::{Range, System};
+
+/// A system compiled for simulation.
+#[derive(Clone, Debug)]
+pub struct Simulator<'a> {
+    system: &'a System,
+    ode: Ode,
+    /// The next value of each held value; those without a law keep theirs.
+    laws: Tape,
+    starts: Starts<'a>,
+    disturbances: Vec<[f64; 2]>,
+    samples: Option<Ticks>,
+}
+
+impl<'a> Simulator<'a> {
+    /// Compiles the system.
+    pub fn new(system: &'a System) -> Self {
+        let axes = system.state().iter().map(|variable| {
+            let [lo, hi] = variable.range().ends().map(|end| nearest(system, end));
+            if variable.wraps() {
+                Axis::wrapped(lo, hi)
+            } else {
+                Axis::bounded(lo, hi)
+            }
+        });
+        let (graph, inputs) = (system.graph(), system.input_count());
+        let laws = system.held().iter().map(|held| held.law());
+        let laws: Vec<_> = laws.map(|law| law.unwrap_or(Expr::ZERO)).collect();
+        let disturbances = system.disturbances().iter();
+        Self {
+            system,
+            ode: Ode::new(graph, inputs, system.dynamics(), axes.collect()),
+            laws: Tape::new(graph, inputs, &laws),
+            starts: Starts::new(system),
+            disturbances: disturbances.map(|w| inner(system, w.range())).collect(),
+            samples: (system.control())
+                .map(|control| Ticks::new(nearest(system, control.period()))),
+        }
+    }
+
+    /// The system.
+    pub fn system(&self) -> &'a System {
+        self.system
+    }
+
+    /// The initial set, to draw states from.
+    pub fn starts(&self) -> &Starts<'a> {
+        &self.starts
+    }
+
+    /// For each disturbance, the least and the greatest float that prints as a decimal in its
+    /// range. If there is none, both are the float nearest to it.
+    pub fn disturbance_ranges(&self) -> &[[f64; 2]] {
+        &self.disturbances
+    }
+
+    /// The float nearest to `count` control periods, if the system has a control.
+    pub fn sample_time(&self, count: u64) -> Option<f64> {
+        self.samples.map(|ticks| ticks.at(count))
+    }
+
+    /// Disturbances drawn from a seed, which switch about once in `dwell` and often take extreme
+    /// values.
+    pub fn random_signal(&self, seed: u64, dwell: f64) -> Signal<'static> {
+        Signal::random(self.disturbances.clone(), seed, dwell)
+    }
+}
+
+/// The multiples of a decimal, each rounded once, so that three tenths are 0.3.
+#[derive(Clone, Copy, Debug)]
+struct Ticks {
+    numerator: f64,
+    denominator: f64,
+}
+
+impl Ticks {
+    fn new(spacing: f64) -> Self {
+        let powers = std::iter::successors(Some(1.0), |power| Some(power * 10.0));
+        let fraction = powers.take(23).find_map(|denominator: f64| {
+            let numerator = (spacing * denominator).round();
+            (numerator / denominator == spacing).then_some((numerator, denominator))
+        });
+        let (numerator, denominator) = fraction.unwrap_or((spacing, 1.0));
+        Self {
+            numerator,
+            denominator,
+        }
+    }
+
+    fn at(self, count: u64) -> f64 {
+        count as f64 * self.numerator / self.denominator
+    }
+}
+
+/// The largest of 1, 2 and 5 times a power of ten that is at most `x`.
+fn round_number(x: f64) -> f64 {
+    let exponent = x.log10().floor();
+    let candidates = [10, 5, 2, 1].map(|digit| format!("{digit}e{exponent}").parse::<f64>());
+    let mut candidates = candidates.into_iter().flatten();
+    candidates.find(|&round| round <= x).unwrap_or(x)
+}
+
+/// The float that prints as exactly this constant, if there is one.
+fn as_float(system: &System, constant: Expr) -> Option<f64> {
+    let (around, exact) = (system.value(constant), system.graph().exact(constant)?);
+    let prints_as_it = |&x: &f64| Exact::as_printed(x).as_ref() == Some(exact);
+    [around.lo(), around.hi()].into_iter().find(prints_as_it)
+}
+
+fn nearest(system: &System, constant: Expr) -> f64 {
+    let around = system.value(constant);
+    if around.width() == 0.0 {
+        return around.lo();
+    }
+    as_float(system, constant).unwrap_or(around.mid())
+}
+
+/// The outermost floats that print as decimals in the range.
+fn inner(system: &System, range: &Range) -> [f64; 2] {
+    // A float prints as a decimal that lies between its two neighbours.
+    let [lo, hi] = range.ends();
+    let lo = as_float(system, lo).unwrap_or_else(|| system.value(lo).hi().next_up());
+    let hi = as_float(system, hi).unwrap_or_else(|| system.value(hi).lo().next_down());
+    if lo <= hi {
+        [lo, hi]
+    } else {
+        [range.enclosure().mid(); 2]
+    }
+}
+
+/// The point at `fraction` of the way through a range, never outside it.
+fn between([lo, hi]: [f64; 2], fraction: f64) -> f64 {
+    ((1.0 - fraction) * lo + fraction * hi).max(lo).min(hi)
+}

@@ -1,0 +1,161 @@
+//! What conditions do between the steps of a run.
+
+use super::margins::{Margin, Margins, Scratch};
+use super::{End, Run};
+
+/// How often a stretch of a step is split at most.
+const MAX_DEPTH: usize = 14;
+/// Margins below this are rounding.
+const NOISE: f64 = 1e-11;
+
+/// Samples the margins of conditions along a run: at their peaks, inside regions however thin,
+/// and between any two borders that are crossed in one step.
+#[derive(Clone, Debug)]
+pub struct Observer<'a> {
+    margins: &'a Margins,
+    scratch: Scratch,
+    /// The last sample reported, then those ahead of it, nearest last.
+    samples: Vec<Sample>,
+    values: Vec<f64>,
+    work: u64,
+}
+
+#[derive(Clone, Debug)]
+struct Sample {
+    time: f64,
+    depth: usize,
+    margins: Vec<Margin>,
+}
+
+impl<'a> Observer<'a> {
+    /// An observer of these conditions.
+    pub fn new(margins: &'a Margins) -> Self {
+        Self {
+            margins,
+            scratch: margins.scratch(),
+            samples: Vec::new(),
+            values: vec![0.0; margins.conditions()],
+            work: 0,
+        }
+    }
+
+    /// The work so far, in units of about a nanosecond.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// Takes a [step](Run::step), and calls `report` with instants in it and the margins then, in
+    /// order. The first step of a run reports an instant just after 0.
+    ///
+    /// # Errors
+    ///
+    /// If the run ends. What came before that has been reported.
+    pub fn step(
+        &mut self,
+        run: &mut Run,
+        until: f64,
+        mut report: impl FnMut(&Run, f64, &[f64]),
+    ) -> Result<(), End> {
+        let start = run.time();
+        let result = run.step(until);
+        let end = run.time();
+        if end == start {
+            return result;
+        }
+        let first = if start == 0.0 { 1e-3 * end } else { start };
+        self.sample(0, run, first, 0);
+        if start == 0.0 {
+            self.report(run, &mut report);
+        }
+        self.sample(1, run, end, 0);
+        let mut ahead = 1;
+        while ahead > 0 {
+            if let Some(time) = self.split(&self.samples[0], &self.samples[ahead]) {
+                self.samples[ahead].depth += 1;
+                self.sample(ahead + 1, run, time, self.samples[ahead].depth);
+                ahead += 1;
+            } else {
+                self.samples.swap(0, ahead);
+                self.report(run, &mut report);
+                ahead -= 1;
+            }
+        }
+        result
+    }
+
+    fn report(&mut self, run: &Run, report: &mut impl FnMut(&Run, f64, &[f64])) {
+        for (value, margin) in self.values.iter_mut().zip(&self.samples[0].margins) {
+            *value = margin.value;
+        }
+        report(run, self.samples[0].time, &self.values);
+    }
+
+    fn sample(&mut self, slot: usize, run: &Run, time: f64, depth: usize) {
+        if slot == self.samples.len() {
+            self.samples.push(Sample {
+                time,
+                depth,
+                margins: vec![Margin::default(); self.margins.watched()],
+            });
+        }
+        let sample = &mut self.samples[slot];
+        (sample.time, sample.depth) = (time, depth);
+        let fill = |x: &mut [f64], v: &mut [f64]| run.integrator.interpolate(time, x, v);
+        self.margins
+            .evaluate(&mut self.scratch, fill, &mut sample.margins);
+        self.work += self.margins.cost();
+    }
+
+    /// An instant between two samples at which a third would show something new.
+    fn split(&self, left: &Sample, right: &Sample) -> Option<f64> {
+        if right.depth >= MAX_DEPTH {
+            return None;
+        }
+        let length = right.time - left.time;
+        let at = |fraction: f64| Some(left.time + length * fraction.clamp(1e-3, 1.0 - 1e-3));
+        let (mut first_crossing, mut last_crossing) = (f64::INFINITY, f64::NEG_INFINITY);
+        for (index, (a, b)) in left.margins.iter().zip(&right.margins).enumerate() {
+            let is_condition = index < self.margins.conditions();
+            let (rise, start_rise, end_rise) =
+                (b.value - a.value, a.slope * length, b.slope * length);
+            let (nearest, steepest) = (
+                a.value.abs().min(b.value.abs()),
+                start_rise.abs().max(end_rise.abs()),
+            );
+            if start_rise * end_rise < 0.0 {
+                // The tangents meet beyond a smooth peak and exactly on a sharp one.
+                let meeting = (rise - end_rise) / (start_rise - end_rise);
+                if (0.0..=1.0).contains(&meeting) {
+                    let peak = a.value + start_rise * meeting;
+                    let unseen = (peak - a.value).abs().min((peak - b.value).abs());
+                    let precision = if is_condition { 0.003 } else { 0.5 };
+                    if unseen > NOISE + precision * peak.abs() {
+                        let level = start_rise / (start_rise - end_rise);
+                        return at(if right.depth.is_multiple_of(2) {
+                            level
+                        } else {
+                            meeting
+                        });
+                    }
+                } else if nearest < steepest && steepest > NOISE {
+                    return at(0.5);
+                }
+            } else if rise * start_rise < 0.0 && nearest < steepest && rise.abs() > 1e3 * NOISE {
+                // It ends up against its own slope, so it jumps or turns twice.
+                return at(0.5);
+            }
+            if is_condition && (a.value > 0.0) != (b.value > 0.0) && rise.abs() > NOISE {
+                first_crossing = first_crossing.min(-a.value / rise);
+                last_crossing = last_crossing.max(-a.value / rise);
+            }
+            // A long straight step may pass several features with nothing to show at its ends.
+            if steepest > 0.2 && right.depth < 4 && nearest < steepest {
+                return at(0.5);
+            }
+        }
+        if last_crossing - first_crossing > 1e-8 {
+            return at(0.5 * (first_crossing + last_crossing));
+        }
+        None
+    }
+}

@@ -1,0 +1,160 @@
+//! A run as a table.
+
+use std::collections::VecDeque;
+
+use ode_enclosure::{Interval, Tape};
+
+use super::{End, Feedback, Margins, Observer, Run, Signal, Simulator, Ticks, round_number};
+
+const TOLERANCE: f64 = 1e-10;
+/// The least number of evenly spaced rows.
+const EVEN_ROWS: f64 = 200.0;
+/// A row is added once a variable has moved by this share of its range.
+const STRIDE: f64 = 0.01;
+
+/// One instant of a run. Its held values and disturbances last until the next row.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Row {
+    /// The time.
+    pub time: f64,
+    /// The value of each state variable.
+    pub state: Vec<f64>,
+    /// Each held value.
+    pub held: Vec<f64>,
+    /// The value of each disturbance.
+    pub disturbances: Vec<f64>,
+    /// Whether the state is in each region. Where a region is undefined, it is not.
+    pub regions: Vec<bool>,
+}
+
+/// The rows of a run, computed as they are asked for.
+///
+/// There is one at each sample instant, at each switch of the disturbances and at evenly spaced
+/// times; more where the state moves fast; and at least one in each visit to a region.
+pub struct Rows<'a> {
+    simulator: &'a Simulator<'a>,
+    run: Run<'a>,
+    margins: Margins,
+    regions: Tape,
+    duration: f64,
+    ticks: Ticks,
+    next_tick: u64,
+    ready: VecDeque<Row>,
+    last: Row,
+    end: Option<End>,
+}
+
+impl Simulator<'_> {
+    /// The rows of the run from `state`, up to the time `duration`. [`Survey::duration`] suggests
+    /// one. Without `feedback`, held values that have no law are chosen at random.
+    ///
+    /// [`Survey::duration`]: super::Survey::duration
+    ///
+    /// # Panics
+    ///
+    /// If `state` lacks a value for a state variable.
+    pub fn rows<'a>(
+        &'a self,
+        state: &[f64],
+        signal: Signal<'a>,
+        feedback: Option<&'a dyn Feedback>,
+        duration: f64,
+    ) -> Rows<'a> {
+        let system = self.system;
+        let conditions: Vec<_> = system.regions().iter().map(|r| r.condition()).collect();
+        let ranges = system.state().iter().map(|x| x.range().enclosure());
+        let ranges: Vec<_> = ranges.map(|range| [range.lo(), range.hi()]).collect();
+        let regions = Tape::new(system.graph(), ranges.len(), &conditions);
+        let run = self.run(state, signal, feedback, TOLERANCE);
+        let first = row(&run, &regions, conditions.len());
+        let duration = if duration > 0.0 {
+            duration.min(1e300)
+        } else {
+            0.0
+        };
+        Rows {
+            simulator: self,
+            run,
+            margins: Margins::new(system, &conditions, &ranges),
+            regions,
+            duration,
+            ticks: Ticks::new(round_number((duration / EVEN_ROWS).max(1e-300))),
+            next_tick: 1,
+            ready: VecDeque::from([first.clone()]),
+            last: first,
+            end: None,
+        }
+    }
+}
+
+impl Rows<'_> {
+    /// After the last row: why the run ended before its time, if it did.
+    pub fn end(&self) -> Option<End> {
+        self.end
+    }
+
+    /// Takes steps until there is a row to show.
+    fn advance(&mut self) {
+        let mut observer = Observer::new(&self.margins);
+        let count = self.last.regions.len();
+        let tick = self.ticks.at(self.next_tick).min(self.duration);
+        while self.ready.is_empty() && self.end.is_none() {
+            let due = tick.min(self.run.next_event());
+            let (last, ready) = (&mut self.last, &mut self.ready);
+            let result = observer.step(&mut self.run, tick, |run, time, margins| {
+                let mut truths = margins.iter().zip(&last.regions);
+                if time < run.time() && truths.any(|(&margin, &was)| (margin > 0.0) != was) {
+                    let mut velocity = last.state.clone();
+                    run.integrator
+                        .interpolate(time, &mut last.state, &mut velocity);
+                    last.time = time;
+                    last.regions = truths_at(&last.state, &self.regions, count);
+                    ready.push_back(last.clone());
+                }
+            });
+            self.end = result.err();
+            let now = row(&self.run, &self.regions, count);
+            let variables = self.simulator.system.state().iter().enumerate();
+            let moved = variables
+                .map(|(i, x)| (now.state[i] - last.state[i]).abs() / x.range().enclosure().width())
+                .any(|share| share > STRIDE);
+            let notable = now.time >= due || self.end.is_some() || now.regions != last.regions;
+            if (notable || moved) && now.time > last.time {
+                self.last = now.clone();
+                self.ready.push_back(now);
+            }
+        }
+        self.next_tick += u64::from(self.run.time() >= tick);
+    }
+}
+
+impl Iterator for Rows<'_> {
+    type Item = Row;
+
+    fn next(&mut self) -> Option<Row> {
+        if self.ready.is_empty() && self.run.time() < self.duration {
+            self.advance();
+        }
+        self.ready.pop_front()
+    }
+}
+
+fn row(run: &Run, regions: &Tape, count: usize) -> Row {
+    Row {
+        time: run.time(),
+        state: run.state().to_vec(),
+        held: run.held().to_vec(),
+        disturbances: run.disturbances().to_vec(),
+        regions: truths_at(run.state(), regions, count),
+    }
+}
+
+fn truths_at(state: &[f64], regions: &Tape, count: usize) -> Vec<bool> {
+    let mut registers = regions.registers(Interval::mid);
+    registers[..state.len()].copy_from_slice(state);
+    regions.estimate(&mut registers);
+    (0..count)
+        .map(|region| regions.output(&registers, region) == 1.0)
+        .collect()
+}

@@ -1,0 +1,194 @@
+//! One run, step by step.
+
+use fastrand::Rng;
+use ode_enclosure::{Halt, Integrator, Interval};
+
+use super::{Signal, Simulator};
+
+/// A controller outside the system, which sets the held values that have no law.
+pub trait Feedback: Sync {
+    /// Called at each sample instant. Writes the chosen values into their places in `held`, which
+    /// has one place for each of [`System::held`](crate::System::held). Returns the memory to pass
+    /// to the next call, or `None` if the state is outside the controller's domain. `memory` is
+    /// `None` at time 0.
+    fn choose(&self, memory: Option<u64>, state: &[f64], held: &mut [f64]) -> Option<u64>;
+}
+
+/// Why a run ended early.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum End {
+    /// The state variable with this index left its range.
+    LeftBox(usize),
+    /// The dynamics are undefined or unbounded.
+    UndefinedDynamics,
+    /// The law of the held value with this index is undefined.
+    UndefinedLaw(usize),
+    /// The state is outside the controller's domain.
+    OutsideController,
+}
+
+/// A run in progress. Its held values and disturbances are always those from now on.
+pub struct Run<'a> {
+    simulator: &'a Simulator<'a>,
+    pub(super) integrator: Integrator<'a>,
+    signal: Signal<'a>,
+    feedback: Option<&'a dyn Feedback>,
+    memory: Option<u64>,
+    pub(super) rng: Rng,
+    registers: Vec<f64>,
+    held: Vec<f64>,
+    disturbances: Vec<f64>,
+    samples: u64,
+    next_sample: f64,
+    end: Option<End>,
+}
+
+impl Simulator<'_> {
+    /// Starts a run whose steps have the relative error `tolerance`. Without `feedback`, held
+    /// values that have no law are chosen at random.
+    ///
+    /// # Panics
+    ///
+    /// If `state` lacks a value for a state variable.
+    pub fn run<'a>(
+        &'a self,
+        state: &[f64],
+        signal: Signal<'a>,
+        feedback: Option<&'a dyn Feedback>,
+        tolerance: f64,
+    ) -> Run<'a> {
+        let system = self.system;
+        let first = |held: &crate::Held| held.memory().map_or(0.0, |m| super::nearest(system, m));
+        let seed = state
+            .iter()
+            .fold(signal.next_switch().to_bits(), |seed, x| {
+                seed.rotate_left(17) ^ x.to_bits()
+            });
+        let mut run = Run {
+            simulator: self,
+            integrator: Integrator::new(&self.ode, state, tolerance),
+            signal,
+            feedback,
+            memory: None,
+            rng: Rng::with_seed(seed),
+            registers: self.laws.registers(Interval::mid),
+            held: system.held().iter().map(first).collect(),
+            disturbances: self.disturbances.iter().map(|range| range[0]).collect(),
+            samples: 0,
+            next_sample: self.sample_time(0).unwrap_or(f64::INFINITY),
+            end: None,
+        };
+        run.integrator.set_parameters(0, &run.held);
+        run.integrator
+            .set_parameters(run.held.len(), &run.disturbances);
+        run.end = run.catch_up().err();
+        run
+    }
+}
+
+impl Run<'_> {
+    /// The time reached.
+    pub fn time(&self) -> f64 {
+        self.integrator.time()
+    }
+
+    /// The state reached.
+    pub fn state(&self) -> &[f64] {
+        self.integrator.state()
+    }
+
+    /// The velocity now.
+    pub fn velocity(&mut self) -> &[f64] {
+        self.integrator.velocity()
+    }
+
+    /// The held values.
+    pub fn held(&self) -> &[f64] {
+        &self.integrator.parameters()[..self.held.len()]
+    }
+
+    /// The values of the disturbances.
+    pub fn disturbances(&self) -> &[f64] {
+        &self.integrator.parameters()[self.held.len()..]
+    }
+
+    /// Overrides the disturbances until the signal next switches.
+    pub fn set_disturbances(&mut self, values: &[f64]) {
+        self.integrator.set_parameters(self.held.len(), values);
+    }
+
+    /// How many sample instants there have been, counting one that is now.
+    pub fn samples(&self) -> u64 {
+        self.samples
+    }
+
+    /// The work so far, in units of about a nanosecond. It is the same on every machine.
+    pub fn work(&self) -> u64 {
+        self.integrator.work() + self.samples * (30 + 4 * self.simulator.laws.cost() as u64)
+    }
+
+    /// Takes one step. It ends at the finite time `until`, the next sample instant or the next
+    /// switch of the signal, or earlier.
+    ///
+    /// # Errors
+    ///
+    /// If the run ends, and from then on. It may have advanced up to that point.
+    pub fn step(&mut self, until: f64) -> Result<(), End> {
+        if self.end.is_none() {
+            self.end = match self.integrator.step(until.min(self.next_event())) {
+                Ok(()) => self.catch_up().err(),
+                Err(Halt::Outside(variable)) => Some(End::LeftBox(variable)),
+                Err(_) => Some(End::UndefinedDynamics),
+            };
+        }
+        self.end.map_or(Ok(()), Err)
+    }
+
+    /// The next sample instant or switch of the signal.
+    pub(super) fn next_event(&self) -> f64 {
+        self.next_sample.min(self.signal.next_switch())
+    }
+
+    /// Makes the switches and takes the sample that are due.
+    fn catch_up(&mut self) -> Result<(), End> {
+        let now = self.time();
+        while self.signal.next_switch() <= now {
+            self.signal.switch(&mut self.disturbances);
+            self.integrator
+                .set_parameters(self.held.len(), &self.disturbances);
+        }
+        if self.next_sample <= now {
+            self.sample()?;
+            self.integrator.set_parameters(0, &self.held);
+            self.samples += 1;
+            self.next_sample = (self.simulator.sample_time(self.samples)).unwrap_or(f64::INFINITY);
+        }
+        Ok(())
+    }
+
+    fn sample(&mut self) -> Result<(), End> {
+        let Simulator { system, laws, .. } = self.simulator;
+        let state = self.integrator.state();
+        self.registers[..state.len()].copy_from_slice(state);
+        self.registers[state.len()..][..self.held.len()].copy_from_slice(&self.held);
+        laws.estimate(&mut self.registers);
+        // Random inputs are kept for a few samples, or they would cancel and go nowhere.
+        let redraw = self.feedback.is_none() && (self.samples == 0 || self.rng.u8(..6) == 0);
+        for (index, held) in system.held().iter().enumerate() {
+            if held.law().is_some() {
+                self.held[index] = laws.output(&self.registers, index);
+                if !self.held[index].is_finite() {
+                    return Err(End::UndefinedLaw(index));
+                }
+            } else if redraw && let Some(&choice) = self.rng.choice(held.choices()) {
+                self.held[index] = super::nearest(system, choice);
+            }
+        }
+        if let Some(feedback) = self.feedback {
+            let memory = feedback.choose(self.memory, state, &mut self.held);
+            self.memory = Some(memory.ok_or(End::OutsideController)?);
+        }
+        Ok(())
+    }
+}
