@@ -4,6 +4,7 @@ mod expr;
 mod interval;
 mod lanes;
 mod simulate;
+pub mod syntax;
 mod tape;
 
 pub use expr::{Binary, Exact, Expr, Graph, LinearForm, Op, Unary};

@@ -3,4 +3,5 @@
 pub mod simulation;
 mod system;
 
+pub use system::{BuildError, Part, Place, Section, SystemBuilder};
 pub use system::{Control, GridHint, Held, Initial, Range, Region, System, Variable};

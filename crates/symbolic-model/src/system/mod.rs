@@ -1,6 +1,15 @@
 //! A checked description of a system.
 
+mod builder;
+mod check;
+mod emptiness;
+mod error;
+mod scope;
+
 use ode_enclosure::{Expr, Graph, Interval};
+
+pub use builder::SystemBuilder;
+pub use error::{BuildError, Part, Place, Section};
 
 /// A disturbed ODE with its state box, initial set, regions and sampled control.
 ///
@@ -25,6 +34,18 @@ pub struct System {
 }
 
 impl System {
+    /// The most state variables. Disturbances, laws and control inputs each have the same limit.
+    pub const MAX_DIMENSION: usize = 32;
+    /// The most state variables that wrap.
+    pub const MAX_WRAPPED: usize = 6;
+    /// The most regions.
+    pub const MAX_REGIONS: usize = 10_000;
+
+    /// Starts the description of a system.
+    pub fn builder() -> SystemBuilder {
+        SystemBuilder::default()
+    }
+
     /// The graph that holds every expression of the system.
     pub fn graph(&self) -> &Graph {
         &self.graph
@@ -73,6 +94,15 @@ impl System {
     /// The index of the region with this name.
     pub fn region_index(&self, name: &str) -> Option<usize> {
         self.regions.iter().position(|region| region.name == name)
+    }
+
+    /// The indices of the regions that a short search proves to have no state in the box.
+    pub fn empty_regions(&self) -> Vec<usize> {
+        let bounds: Vec<_> = self.state.iter().map(|x| x.range.enclosure).collect();
+        let mut prover = emptiness::Prover::new(&self.graph);
+        (0..self.regions.len())
+            .filter(|&index| prover.is_empty(self.regions[index].condition, &bounds))
+            .collect()
     }
 
     /// The grid that the author asked for.
@@ -183,7 +213,8 @@ pub struct Initial {
 }
 
 impl Initial {
-    /// One range for each state variable, inside the state box.
+    /// One range for each state variable, inside the state box. That of a wrapped variable may
+    /// lie anywhere, and is at most one turn long.
     pub fn ranges(&self) -> &[Range] {
         &self.ranges
     }
