@@ -1,0 +1,379 @@
+//! Hands the fields of a model file to a [`SystemBuilder`], and remembers where each stood.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use ode_enclosure::syntax::nearest;
+use symbolic_model::{BuildError, Part, Place, Section, System, SystemBuilder};
+
+use crate::node::{Node, Text};
+use crate::syntax_errors::decimal_comma;
+use crate::{Diagnostic, FORMAT, Source};
+
+const MODEL: [&str; 12] = [
+    "format",
+    "state",
+    "wrap",
+    "params",
+    "disturbances",
+    "define",
+    "control",
+    "dynamics",
+    "initial",
+    "regions",
+    "specs",
+    "grid",
+];
+const CONTROL: [&str; 4] = ["period", "law", "memory", "inputs"];
+const GRID: [&str; 2] = ["tau", "eta"];
+
+const RANGE: &str = "{ \"x\": (-1, 1) }";
+
+/// What a model file holds.
+pub(crate) struct Fields<'t> {
+    pub(crate) system: System,
+    /// The name of each spec, and its formula.
+    pub(crate) specs: Vec<(Text<'t>, Text<'t>)>,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+pub(crate) fn read<'t>(source: &'t Source, root: Node<'t>) -> Result<Fields<'t>, Diagnostic> {
+    let mut reader = Reader {
+        source,
+        builder: System::builder(),
+        items: HashMap::new(),
+        specs: Vec::new(),
+        warnings: Vec::new(),
+    };
+    let fields = root.entries("( state: { \"x\": (-1, 1) }, ... )")?;
+    // A newer format may have fields that are unknown here, so it is looked at first.
+    if let Some((_, value)) = fields.iter().find(|(name, _)| name.value == "format") {
+        check_format(*value)?;
+    }
+    check_fields(&fields, &MODEL)?;
+    for (required, example) in [
+        ("state", RANGE),
+        ("dynamics", "{ \"x\": \"-x\" }"),
+        ("initial", "{ \"x\": (0, 0.1) }"),
+    ] {
+        if !fields.iter().any(|(name, _)| name.value == required) {
+            let start = root.span().start;
+            return Err(source
+                .error(start..start + 1, format!("the model has no `{required}`"))
+                .with_help(&*format!("add a field like `{required}: {example}`")));
+        }
+    }
+    reader.fields(&fields)?;
+
+    let system = reader
+        .builder
+        .build()
+        .map_err(|error| reader.locate_error(&error, &fields))?;
+    for index in system.empty_regions() {
+        let region = &reader.items[&Section::Regions][index];
+        let message = format!(
+            "the region `{}` is empty in the state box",
+            region.name.value
+        );
+        let warning = source.warning(region.value.span(), message);
+        reader.warnings.push(
+            warning.with_help("no state within the ranges under `state` meets this condition"),
+        );
+    }
+    Ok(Fields {
+        system,
+        specs: reader.specs,
+        warnings: reader.warnings,
+    })
+}
+
+struct Reader<'t> {
+    source: &'t Source,
+    builder: SystemBuilder,
+    /// What the builder was given, in the same order.
+    items: HashMap<Section, Vec<Item<'t>>>,
+    specs: Vec<(Text<'t>, Text<'t>)>,
+    warnings: Vec<Diagnostic>,
+}
+
+struct Item<'t> {
+    name: Text<'t>,
+    value: Node<'t>,
+    texts: Vec<Text<'t>>,
+}
+
+type Entries<'t> = [(Text<'t>, Node<'t>)];
+
+impl<'t> Reader<'t> {
+    fn fields(&mut self, fields: &Entries<'t>) -> Result<(), Diagnostic> {
+        for (field, value) in fields {
+            if let Some(value) = value.optional() {
+                self.field(field, value)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn field(&mut self, field: &Text<'t>, value: Node<'t>) -> Result<(), Diagnostic> {
+        use SystemBuilder as Builder;
+        match field.value.as_str() {
+            "state" => self.ranges(Section::State, value, Builder::state),
+            "wrap" => self.wrap(value),
+            "params" => self.values(Section::Params, value, Builder::param),
+            "disturbances" => self.ranges(Section::Disturbances, value, Builder::disturbance),
+            "define" => self.values(Section::Define, value, Builder::define),
+            "control" => self.record(value, &CONTROL, "(period: 0.1, law: { \"u\": \"-x\" })"),
+            "period" => self.single(Section::Period, field, value, Builder::period),
+            "law" => self.values(Section::Law, value, Builder::law),
+            "memory" => self.values(Section::Memory, value, Builder::memory),
+            "inputs" => self.inputs(value),
+            "dynamics" => self.values(Section::Dynamics, value, Builder::dynamics),
+            "initial" if value.is_scalar() => {
+                self.single(Section::Initial, field, value, Builder::initial_condition)
+            }
+            "initial" => self.ranges(Section::Initial, value, Builder::initial_range),
+            "regions" => self.values(Section::Regions, value, Builder::region),
+            "specs" => self.specs(value),
+            "grid" => self.record(value, &GRID, "(tau: 0.1, eta: 0.05)"),
+            "tau" => self.single(Section::Tau, field, value, Builder::tau),
+            "eta" if value.is_scalar() => self.single(Section::Eta, field, value, Builder::eta),
+            "eta" => self.values(Section::Eta, value, Builder::eta_for),
+            _ => Ok(()),
+        }
+    }
+
+    fn record(&mut self, value: Node<'t>, known: &[&str], example: &str) -> Result<(), Diagnostic> {
+        let fields = value.entries(example)?;
+        check_fields(&fields, known)?;
+        self.fields(&fields)
+    }
+
+    fn single(
+        &mut self,
+        section: Section,
+        field: &Text<'t>,
+        value: Node<'t>,
+        add: fn(SystemBuilder, String) -> SystemBuilder,
+    ) -> Result<(), Diagnostic> {
+        let text = number(value)?;
+        self.add(
+            section,
+            Item {
+                name: field.clone(),
+                value,
+                texts: vec![text],
+            },
+            |builder, item| add(builder, item.text(0)),
+        );
+        Ok(())
+    }
+
+    fn values(
+        &mut self,
+        section: Section,
+        map: Node<'t>,
+        add: fn(SystemBuilder, &str, String) -> SystemBuilder,
+    ) -> Result<(), Diagnostic> {
+        let example = match section {
+            Section::Regions => "\"x <= 1\"",
+            Section::Dynamics | Section::Define | Section::Law => "\"-2*x\"",
+            _ => "0.5",
+        };
+        for (name, value) in map.entries(&format!("{{ \"name\": {example} }}"))? {
+            let texts = vec![value.text("one number, or one expression in quotes", example)?];
+            self.add(section, Item { name, value, texts }, |builder, item| {
+                add(builder, &item.name.value, item.text(0))
+            });
+        }
+        Ok(())
+    }
+
+    fn ranges(
+        &mut self,
+        section: Section,
+        map: Node<'t>,
+        add: fn(SystemBuilder, &str, String, String) -> SystemBuilder,
+    ) -> Result<(), Diagnostic> {
+        for (name, value) in map.entries(RANGE)? {
+            let ends = match value.items().as_deref() {
+                Some(&[low, high]) => [low, high],
+                None if value.is_scalar() && section != Section::State => [value, value],
+                items => {
+                    let comma = comma_numbers(items.unwrap_or_default()).next();
+                    return Err(match comma {
+                        Some(span) => decimal_comma(self.source, span),
+                        None => value.expected("a range, with a lower and an upper end", "(-1, 1)"),
+                    });
+                }
+            };
+            let texts = vec![number(ends[0])?, number(ends[1])?];
+            self.add(section, Item { name, value, texts }, |builder, item| {
+                add(builder, &item.name.value, item.text(0), item.text(1))
+            });
+        }
+        Ok(())
+    }
+
+    fn wrap(&mut self, list: Node<'t>) -> Result<(), Diagnostic> {
+        for value in list.items().unwrap_or_else(|| vec![list]) {
+            let name = value.text("the names of state variables", "wrap: [\"angle\"]")?;
+            self.add(
+                Section::Wrap,
+                Item {
+                    name,
+                    value,
+                    texts: Vec::new(),
+                },
+                |builder, item| builder.wrap(&item.name.value),
+            );
+        }
+        Ok(())
+    }
+
+    fn inputs(&mut self, map: Node<'t>) -> Result<(), Diagnostic> {
+        for (name, value) in map.entries("{ \"u\": [-1, 0, 1] }")? {
+            let choices = value
+                .items()
+                .ok_or_else(|| value.expected("a list of values", "[-1, 0, 1]"))?;
+            let spaced = self
+                .source
+                .text()
+                .get(value.span())
+                .is_some_and(|list| list.contains(", "));
+            if let Some(span) = comma_numbers(&choices).next().filter(|_| spaced) {
+                return Err(decimal_comma(self.source, span).with_help(
+                    "write a decimal point, as in `0.5`; if these are two values, put a space after the comma",
+                ));
+            }
+            let texts = choices.into_iter().map(number).collect::<Result<_, _>>()?;
+            self.add(
+                Section::Inputs,
+                Item { name, value, texts },
+                |builder, item| {
+                    builder.input(&item.name.value, item.texts.iter().map(|text| &text.value))
+                },
+            );
+        }
+        Ok(())
+    }
+
+    fn specs(&mut self, map: Node<'t>) -> Result<(), Diagnostic> {
+        let specs = map.entries("{ \"stays_safe\": \"G safe\" }")?;
+        check_unique(&specs, "key")?;
+        for (name, value) in specs {
+            self.specs
+                .push((name, value.text("a formula in quotes", "\"G safe\"")?));
+        }
+        Ok(())
+    }
+
+    fn add(
+        &mut self,
+        section: Section,
+        item: Item<'t>,
+        add: impl FnOnce(SystemBuilder, &Item) -> SystemBuilder,
+    ) {
+        self.builder = add(std::mem::take(&mut self.builder), &item);
+        self.items.entry(section).or_default().push(item);
+    }
+
+    fn locate_error(&self, error: &BuildError, fields: &Entries) -> Diagnostic {
+        let span = self.locate(error.place()).or_else(|| {
+            let holder = if error.place().section == Section::State {
+                "state"
+            } else {
+                "control"
+            };
+            let (name, _) = fields.iter().find(|(name, _)| name.value == holder)?;
+            Some(name.node.span())
+        });
+        let located = self
+            .source
+            .error(span.unwrap_or(0..0), error.message())
+            .with_help(error.help());
+        match error.first_use().and_then(|place| self.locate(place)) {
+            Some(other) => located.with_related(other, "also used here"),
+            None => located,
+        }
+    }
+
+    fn locate(&self, place: &Place) -> Option<Range<usize>> {
+        let item = self.items.get(&place.section)?.get(place.item?)?;
+        Some(match &place.part {
+            Part::Name => item.name.node.span(),
+            Part::Values => item.value.span(),
+            Part::Text(index, span) => item.texts.get(*index)?.locate(span.clone()),
+        })
+    }
+}
+
+impl Item<'_> {
+    fn text(&self, index: usize) -> String {
+        self.texts[index].value.clone()
+    }
+}
+
+fn number(value: Node) -> Result<Text, Diagnostic> {
+    value.text("a number, or an expression in quotes", "0.5")
+}
+
+fn comma_numbers(items: &[Node]) -> impl Iterator<Item = Range<usize>> {
+    items
+        .windows(2)
+        .filter_map(|pair| pair[0].comma_number(pair[1]))
+}
+
+fn check_format(value: Node) -> Result<(), Diagnostic> {
+    match value
+        .text("a whole number", "format: 1")?
+        .value
+        .parse::<u32>()
+    {
+        Ok(1..=FORMAT) => Ok(()),
+        Ok(newer) if newer > FORMAT => Err(value
+            .error(format!(
+                "this model has format {newer}, and this version of azen reads format {FORMAT}"
+            ))
+            .with_help("install a newer version")),
+        _ => Err(value.expected("the number of a format", "format: 1")),
+    }
+}
+
+fn check_fields(fields: &Entries, known: &[&str]) -> Result<(), Diagnostic> {
+    let Some((unknown, _)) = fields
+        .iter()
+        .find(|(name, _)| !known.contains(&name.value.as_str()))
+    else {
+        return check_unique(fields, "field");
+    };
+    let name = unknown.value.as_str();
+    let help = if let Some(near) = nearest(name, known.iter().copied()) {
+        format!("did you mean `{near}`?")
+    } else if CONTROL.contains(&name) {
+        "it belongs inside `control: ( ... )`".to_owned()
+    } else if GRID.contains(&name) {
+        "it belongs inside `grid: ( ... )`".to_owned()
+    } else if MODEL.contains(&name) {
+        "it is a field of the model itself; look for a missing `)` before it".to_owned()
+    } else {
+        format!("the fields here are {}", known.join(", "))
+    };
+    Err(unknown
+        .node
+        .error(format!("unknown field `{name}`"))
+        .with_help(&*help))
+}
+
+fn check_unique(entries: &Entries, what: &str) -> Result<(), Diagnostic> {
+    let mut seen = HashMap::new();
+    for (name, _) in entries {
+        if let Some(first) = seen.insert(&name.value, name.node) {
+            return Err(name
+                .node
+                .error(format!("duplicate {what} `{}`", name.value))
+                .with_related(first.span(), "also used here")
+                .with_help("remove or rename one of them"));
+        }
+    }
+    Ok(())
+}
