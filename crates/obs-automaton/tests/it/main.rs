@@ -1,0 +1,5 @@
+//! Tests of the public interface.
+
+mod language;
+mod paper;
+mod support;
