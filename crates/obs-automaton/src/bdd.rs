@@ -5,7 +5,7 @@
 //! so a table starts almost empty and is never collected.
 
 use hashbrown::{HashMap, HashTable};
-use obs_types::Letter;
+use obs_types::{Letter, Observation};
 
 use crate::budget::Budget;
 use crate::error::Limit;
@@ -127,13 +127,23 @@ impl<'a> Bdds<'a> {
     /// The set of one letter.
     pub(crate) fn letter(&mut self, letter: Letter, propositions: usize) -> Bdd {
         (0..propositions).rev().fold(Bdd::TRUE, |rest, p| {
-            let end = self.require(2 * p as u32 + 1, letter.end().holds(p), rest);
-            self.require(2 * p as u32, letter.start().holds(p), end)
+            self.observes(p, letter.observation(p), rest)
         })
     }
 
+    /// The part of `rest`, which must be about later propositions, where one has this observation.
+    pub(crate) fn observes(
+        &mut self,
+        proposition: usize,
+        observation: Observation,
+        rest: Bdd,
+    ) -> Bdd {
+        let end = self.require(2 * proposition as u32 + 1, observation.end(), rest);
+        self.require(2 * proposition as u32, observation.start(), end)
+    }
+
     /// The part of `rest` where a variable, which must be above all of `rest`, has this value.
-    pub(crate) fn require(&mut self, variable: u32, value: bool, rest: Bdd) -> Bdd {
+    fn require(&mut self, variable: u32, value: bool, rest: Bdd) -> Bdd {
         match value {
             true => self.decide(variable, Bdd::FALSE, rest),
             false => self.decide(variable, rest, Bdd::FALSE),

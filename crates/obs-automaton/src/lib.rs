@@ -44,6 +44,7 @@ mod budget;
 mod compact;
 pub mod consistency;
 mod error;
+mod format;
 mod graph;
 mod guard;
 mod lasso;
@@ -53,6 +54,7 @@ mod signal;
 
 pub use automaton::{Automaton, Edge, StateId};
 pub use error::Error;
+pub use format::Format;
 pub use lasso::{Lasso, LassoError};
 pub use ltl_syntax::{self, Formula, ParseError, Parser};
 pub use obs_types::{Letter, MAX_PROPOSITIONS, Observation, Valuation};

@@ -1,0 +1,363 @@
+//! The state diagram of a small automaton.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use super::Figure;
+use super::canvas::{Anchor, Canvas, INK, Point, WHITE, set_colour, shortened, text_width};
+use super::layout::{Extent, Layout, Link, Route};
+use crate::format::label::{Labels, Symbols, edge_marks};
+use crate::graph::bit_indices;
+use crate::{Automaton, Edge, StateId};
+
+const SYMBOLS: Symbols = Symbols {
+    not: "¬",
+    and: " ∧ ",
+    or: " ∨ ",
+};
+
+const RADIUS: f64 = 17.0;
+const LOOP_HEIGHT: f64 = 24.0;
+const ENTRY_LENGTH: f64 = 26.0;
+const HEAD_LENGTH: f64 = 8.0;
+const FONT_SIZE: f64 = 13.0;
+const LINE_HEIGHT: f64 = 17.0;
+const BADGE_WIDTH: f64 = 14.0;
+const WRAP_WIDTH: f64 = 190.0;
+const MAX_LINES_PER_GUARD: usize = 6;
+
+pub(super) fn draw(automaton: &Automaton) -> Figure {
+    let labels = Labels::new(automaton, SYMBOLS);
+    let mut loops = vec![Caption::default(); automaton.state_count()];
+    let (mut links, mut captions) = (Vec::new(), Vec::new());
+    for state in automaton.states() {
+        for edges in automaton
+            .edges(state)
+            .chunk_by(|a, b| a.target() == b.target())
+        {
+            let caption = Caption::new(automaton, &labels, edges);
+            let (from, to) = (state.index(), edges[0].target().index());
+            if from == to {
+                loops[from] = caption;
+            } else {
+                links.push(Link {
+                    from,
+                    to,
+                    label: caption.extent(),
+                });
+                captions.push(caption);
+            }
+        }
+    }
+    let extents: Vec<_> = automaton
+        .states()
+        .zip(&loops)
+        .map(|(state, own)| state_extent(automaton, state, own))
+        .collect();
+    let layout = Layout::new(&extents, &links);
+
+    let mut canvas = Canvas::default();
+    for ((route, link), caption) in layout.routes.iter().zip(&links).zip(&captions) {
+        draw_link(&mut canvas, &layout, route, route.slots[0] == link.from);
+        caption.draw(&mut canvas, centre(&layout, route.label));
+    }
+    for (state, own) in automaton.states().zip(&loops) {
+        draw_state(
+            &mut canvas,
+            automaton,
+            state,
+            centre(&layout, state.index()),
+            own,
+        );
+    }
+    let mut shifted = Canvas::default();
+    shifted.place(Point::new(ENTRY_LENGTH, 0.0), &canvas);
+    Figure {
+        canvas: shifted,
+        width: layout.width + ENTRY_LENGTH,
+        height: layout.height,
+        notes: vec![
+            format!("{}.", labels.legend()),
+            acceptance_note(automaton).to_owned(),
+        ],
+    }
+}
+
+fn acceptance_note(automaton: &Automaton) -> &'static str {
+    match (
+        automaton.state_marks(automaton.initial()),
+        automaton.accepting_sets(),
+    ) {
+        _ if automaton.edge_count() == 0 => "No word is accepted.",
+        (_, 0) => "Every infinite run is accepting.",
+        (Some(_), 1) => "An accepting run visits double circles infinitely often.",
+        (None, 1) => "An accepting run takes dotted guards infinitely often.",
+        _ => "An accepting run meets each numbered mark infinitely often.",
+    }
+}
+
+fn centre(layout: &Layout, slot: usize) -> Point {
+    Point::new(layout.slots[slot].x, layout.slots[slot].y)
+}
+
+/// The marks to show under a state. A single accepting set shows as a double circle alone.
+fn state_badges(automaton: &Automaton, state: StateId) -> u64 {
+    automaton
+        .state_marks(state)
+        .filter(|_| automaton.accepting_sets() > 1)
+        .unwrap_or(0)
+}
+
+fn state_extent(automaton: &Automaton, state: StateId, own: &Caption) -> Extent {
+    let (badges, caption) = (state_badges(automaton, state), own.extent());
+    Extent {
+        width: caption.width.max(badges_width(badges)).max(2.0 * RADIUS),
+        above: RADIUS
+            + if own.lines.is_empty() {
+                2.0
+            } else {
+                LOOP_HEIGHT + caption.above
+            },
+        below: RADIUS + if badges == 0 { 2.0 } else { BADGE_WIDTH + 4.0 },
+    }
+}
+
+fn draw_state(
+    canvas: &mut Canvas,
+    automaton: &Automaton,
+    state: StateId,
+    at: Point,
+    own: &Caption,
+) {
+    canvas.circle(at, RADIUS, WHITE, INK);
+    if automaton
+        .state_marks(state)
+        .is_some_and(|marks| marks != 0 && marks == automaton.all_marks())
+    {
+        canvas.circle(at, RADIUS - 3.5, "none", INK);
+    }
+    canvas.text(
+        at.moved(0.0, 0.35 * FONT_SIZE),
+        &state.to_string(),
+        FONT_SIZE,
+        Anchor::Middle,
+        INK,
+    );
+    let badges = state_badges(automaton, state);
+    draw_badges(
+        canvas,
+        at.moved(-badges_width(badges) / 2.0, RADIUS + 10.0),
+        badges,
+        true,
+    );
+    if state == automaton.initial() {
+        let tail = draw_head(canvas, at, PI);
+        canvas.stroke(
+            &format!("M{} L{tail}", at.toward(PI, RADIUS + ENTRY_LENGTH)),
+            INK,
+        );
+    }
+    if !own.lines.is_empty() {
+        let (leaving, entering) = (-FRAC_PI_2 - 0.4, -FRAC_PI_2 + 0.4);
+        let tail = draw_head(canvas, at, entering);
+        let [first, second] =
+            [leaving, entering].map(|angle| at.toward(angle, RADIUS + 1.42 * LOOP_HEIGHT));
+        canvas.stroke(
+            &format!("M{} C{first} {second} {tail}", at.toward(leaving, RADIUS)),
+            INK,
+        );
+        own.draw(canvas, at.moved(0.0, -RADIUS - LOOP_HEIGHT));
+    }
+}
+
+/// Draws an arrowhead that meets a state from a direction, and gives the middle of its base.
+fn draw_head(canvas: &mut Canvas, state: Point, angle: f64) -> Point {
+    let (tip, base) = (
+        state.toward(angle, RADIUS),
+        state.toward(angle, RADIUS + HEAD_LENGTH),
+    );
+    let [left, right] = [-3.2, 3.2].map(|side| base.toward(angle + FRAC_PI_2, side));
+    canvas.fill(&format!("M{tip} L{left} L{right} Z"), INK);
+    base
+}
+
+/// A line that runs level through each of its slots and bends between them.
+fn draw_link(canvas: &mut Canvas, layout: &Layout, route: &Route, points_right: bool) {
+    let inner = &route.slots[1..route.slots.len() - 1];
+    let side = |slot: usize, sign: f64| {
+        centre(layout, slot).moved(sign * layout.slots[slot].width / 2.0, 0.0)
+    };
+    // For each end: where the line meets the state, and the two control points from there on.
+    let mut end = |state: usize, next: usize, sign: f64, has_head: bool| {
+        let (at, far) = (centre(layout, state), side(next, -sign));
+        let tilt = port_tilt(layout, state, next);
+        let angle = if sign > 0.0 { tilt } else { PI - tilt };
+        let port = if has_head {
+            draw_head(canvas, at, angle)
+        } else {
+            at.toward(angle, RADIUS)
+        };
+        let run = (far.x - port.x).abs();
+        [
+            port,
+            port.toward(angle, 0.4 * run),
+            far.moved(-sign * 0.45 * run, 0.0),
+        ]
+    };
+    let (first, last) = (inner[0], inner[inner.len() - 1]);
+    let start = end(route.slots[0], first, 1.0, !points_right);
+    let finish = end(route.slots[route.slots.len() - 1], last, -1.0, points_right);
+    let mut path = format!(
+        "M{} C{} {} {}",
+        start[0],
+        start[1],
+        start[2],
+        side(first, -1.0)
+    );
+    for pair in inner.windows(2) {
+        let (from, to) = (side(pair[0], 1.0), side(pair[1], -1.0));
+        let half = (to.x - from.x) / 2.0;
+        path += &format!(
+            " L{from} C{} {} {to}",
+            from.moved(half, 0.0),
+            to.moved(-half, 0.0)
+        );
+    }
+    path += &format!(
+        " L{} C{} {} {}",
+        side(last, 1.0),
+        finish[2],
+        finish[1],
+        finish[0]
+    );
+    canvas.stroke(&path, INK);
+}
+
+/// The angle from the level at which the link through `next` meets a state. The links on one side
+/// fan out in the order of their heights.
+fn port_tilt(layout: &Layout, state: usize, next: usize) -> f64 {
+    const STEP: f64 = 0.36;
+    const STEEPEST: f64 = 0.85;
+    let (at, own) = (centre(layout, state), centre(layout, next));
+    let is_right = |point: Point| point.x > at.x;
+    let ends = layout.routes.iter().flat_map(|route| {
+        let slots = &route.slots;
+        [
+            (slots[0], slots[1]),
+            (slots[slots.len() - 1], slots[slots.len() - 2]),
+        ]
+    });
+    let fan: Vec<Point> = ends
+        .filter(|&(end, _)| end == state)
+        .map(|(_, next)| centre(layout, next))
+        .filter(|&point| is_right(point) == is_right(own))
+        .collect();
+    let gaps = (fan.len() - 1) as f64;
+    let step = STEP.min(2.0 * STEEPEST / gaps.max(1.0));
+    let slope = |point: &Point| (point.y - at.y).atan2((point.x - at.x).abs());
+    let room = (STEEPEST - step * gaps / 2.0).max(0.0);
+    let middle = (fan.iter().map(slope).sum::<f64>() / fan.len() as f64).clamp(-room, room);
+    middle + step * (fan.iter().filter(|point| point.y < own.y).count() as f64 - gaps / 2.0)
+}
+
+/// The guards of the edges between two states: lines of text, each with the marks that follow it.
+#[derive(Clone, Default)]
+struct Caption {
+    lines: Vec<(String, u64)>,
+    numbers_marks: bool,
+}
+
+impl Caption {
+    fn new(automaton: &Automaton, labels: &Labels, edges: &[Edge]) -> Self {
+        let mut lines = Vec::new();
+        for edge in edges {
+            let mut wrapped: Vec<String> = Vec::new();
+            for alternative in labels
+                .alternatives(edge)
+                .iter()
+                .map(|text| shortened(text, 72))
+            {
+                match wrapped.last_mut() {
+                    None => wrapped.push(alternative),
+                    Some(line)
+                        if text_width(line, FONT_SIZE) + text_width(&alternative, FONT_SIZE)
+                            < WRAP_WIDTH =>
+                    {
+                        *line += &format!("{}{alternative}", SYMBOLS.or);
+                    }
+                    Some(_) => wrapped.push(format!("∨ {alternative}")),
+                }
+            }
+            if wrapped.len() > MAX_LINES_PER_GUARD {
+                wrapped.splice(MAX_LINES_PER_GUARD - 1.., ["∨ …".to_owned()]);
+            }
+            let last = wrapped
+                .pop()
+                .map(|line| (line, edge_marks(automaton, edge)));
+            lines.extend(wrapped.into_iter().map(|line| (line, 0)).chain(last));
+        }
+        Self {
+            lines,
+            numbers_marks: automaton.accepting_sets() > 1,
+        }
+    }
+
+    fn extent(&self) -> Extent {
+        let widths = self
+            .lines
+            .iter()
+            .map(|(text, marks)| text_width(text, FONT_SIZE) + badges_width(*marks));
+        Extent {
+            width: widths.fold(0.0, f64::max) + 6.0,
+            above: LINE_HEIGHT * self.lines.len() as f64,
+            below: 0.0,
+        }
+    }
+
+    /// Draws the caption above a point.
+    fn draw(&self, canvas: &mut Canvas, at: Point) {
+        for (row, (text, marks)) in self.lines.iter().rev().enumerate() {
+            let baseline = at.moved(0.0, -5.0 - LINE_HEIGHT * row as f64);
+            if *marks == 0 {
+                canvas.text(baseline, text, FONT_SIZE, Anchor::Middle, INK);
+            } else {
+                let end = baseline.moved(
+                    (text_width(text, FONT_SIZE) - badges_width(*marks)) / 2.0,
+                    0.0,
+                );
+                canvas.text(end.moved(-1.0, 0.0), text, FONT_SIZE, Anchor::End, INK);
+                draw_badges(
+                    canvas,
+                    end.moved(1.0, -0.33 * FONT_SIZE),
+                    *marks,
+                    self.numbers_marks,
+                );
+            }
+        }
+    }
+}
+
+fn badges_width(marks: u64) -> f64 {
+    BADGE_WIDTH * f64::from(marks.count_ones())
+}
+
+/// Draws a row of marks to the right of a point.
+fn draw_badges(canvas: &mut Canvas, left: Point, marks: u64, numbered: bool) {
+    for (place, set) in bit_indices(marks).enumerate() {
+        let at = left.moved(BADGE_WIDTH * (place as f64 + 0.5), 0.0);
+        canvas.circle(
+            at,
+            if numbered { 6.2 } else { 4.0 },
+            set_colour(set),
+            "none",
+        );
+        if numbered {
+            canvas.text(
+                at.moved(0.0, 3.2),
+                &set.to_string(),
+                9.0,
+                Anchor::Middle,
+                WHITE,
+            );
+        }
+    }
+}
