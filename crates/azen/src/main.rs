@@ -1,3 +1,87 @@
-//! Prove LTL properties of disturbed nonlinear ODE systems, for all time and between samples.
+//! The `azen` command: arguments, files and messages around the libraries that do the work.
 
-fn main() {}
+mod commands;
+mod console;
+mod files;
+mod limits;
+mod progress;
+mod results;
+mod selection;
+
+use std::process::ExitCode;
+
+use clap::{ArgAction, Parser, Subcommand};
+
+use commands::{automaton, completions, game, new, simulate, verify};
+use console::Failure;
+
+const EXAMPLES: &str = "\
+Examples:
+  azen new spring.ron                             write a model to start from
+  azen verify spring.ron                          prove or refute its specs
+  azen verify spring.ron --formula \"F G calm\"     ask something else
+  azen simulate spring.ron --time 20 > run.csv    look at one run
+  azen automaton \"G F goal\" --format hoa          translate a formula
+
+Exit status:
+  0  every spec holds, or a controller was found
+  1  some spec is violated
+  2  bad arguments or input
+  3  none is violated, but some is unknown or conditional, or no controller was found";
+
+/// Prove or refute LTL formulas on disturbed nonlinear ODE systems, for all time and between
+/// samples.
+#[derive(Parser)]
+#[command(name = "azen", version, after_help = EXAMPLES, propagate_version = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log the phases and their times; twice for more. RUST_LOG overrides this
+    #[arg(short, long, global = true, action = ArgAction::Count, display_order = 100)]
+    verbose: u8,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Verify(verify::Args),
+    Simulate(simulate::Args),
+    Automaton(automaton::Args),
+    Game(game::Args),
+    New(new::Args),
+    Completions(completions::Args),
+}
+
+/// How a command ended. The greatest of several is reported.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Success,
+    Undecided,
+    Violated,
+    BadInput,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    console::start_logging(cli.verbose);
+    let result = match cli.command {
+        Command::Verify(args) => verify::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
+        Command::Automaton(args) => automaton::run(&args),
+        Command::Game(args) => game::run(&args),
+        Command::New(args) => new::run(&args),
+        Command::Completions(args) => completions::run(&args),
+    };
+    let status = result.unwrap_or_else(|failure| match failure {
+        Failure::ClosedPipe => Status::Success,
+        Failure::Error(error) => {
+            console::show(&error);
+            Status::BadInput
+        }
+    });
+    ExitCode::from(match status {
+        Status::Success => 0,
+        Status::Violated => 1,
+        Status::BadInput => 2,
+        Status::Undecided => 3,
+    })
+}

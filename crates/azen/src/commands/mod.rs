@@ -1,0 +1,8 @@
+//! One module for each subcommand, with its `Args` and its `run`.
+
+pub(crate) mod automaton;
+pub(crate) mod completions;
+pub(crate) mod game;
+pub(crate) mod new;
+pub(crate) mod simulate;
+pub(crate) mod verify;

@@ -1,0 +1,152 @@
+//! The evidence for a verdict, in words.
+
+use model_file::Spec;
+use obs_verify::{Counterexample, Interval, Outcome, Reason, System, Visit, Witness};
+use symbolic_model::Variable;
+
+use super::{Decimal, table};
+use crate::Status;
+use crate::console::one_line;
+
+/// The most lines for one list. `--json` has all of it.
+const MAX_LINES: usize = 10;
+
+/// Labelled lines under the name of a spec.
+#[derive(Default)]
+pub(crate) struct Details {
+    lines: Vec<(&'static str, String)>,
+}
+
+impl Details {
+    /// All that an outcome says beyond its row.
+    pub(crate) fn of(outcome: &Outcome, system: &System) -> Self {
+        let mut details = Self::default();
+        details.add("failing part", outcome.part().map(ToString::to_string));
+        if let Some(witness) = outcome.witness() {
+            details.witness(witness, system);
+        }
+        if let Some(reason) = outcome.reason() {
+            details.reason(reason);
+        }
+        if let Some(path) = outcome.counterexample() {
+            details.counterexample(path, system);
+        }
+        for note in outcome.notes() {
+            details.add("note", [note.clone()]);
+        }
+        details
+    }
+
+    /// Adds lines under one label, and leaves out the middle if there are many.
+    pub(crate) fn add(&mut self, label: &'static str, lines: impl IntoIterator<Item = String>) {
+        let mut lines: Vec<_> = lines.into_iter().collect();
+        if lines.len() > MAX_LINES {
+            let left_out = MAX_LINES - 4..lines.len() - 3;
+            let remark = format!("... {} more lines; --json has them all", left_out.len());
+            lines.splice(left_out, [remark]);
+        }
+        self.lines
+            .extend([label].into_iter().chain(std::iter::repeat("")).zip(lines));
+    }
+
+    pub(crate) fn reason(&mut self, reason: &Reason) {
+        self.add("reason", [reason.message().to_owned()]);
+        self.add("what to try", [reason.advice().to_owned()]);
+    }
+
+    /// The paragraph, with a blank line before it; nothing if there are no lines.
+    pub(crate) fn render(&self, spec: &Spec, verdict: &str, status: Status) -> String {
+        let Some(width) = self.lines.iter().map(|(label, _)| label.len()).max() else {
+            return String::new();
+        };
+        let style = table::style(status);
+        let mut text = format!("\n{}: {style}{verdict}{style:#}\n", one_line(spec.name()));
+        for (label, line) in &self.lines {
+            text += &format!("  {label:<width$}  {}\n", one_line(line));
+        }
+        text
+    }
+
+    fn witness(&mut self, witness: &Witness, system: &System) {
+        self.add("start", [assignments(system.state(), witness.initial())]);
+        let is_constant = witness.disturbances().len() == 1;
+        let pieces = witness.disturbances().map(|(from, values)| {
+            let values = assignments(system.disturbances(), values);
+            if is_constant {
+                format!("{values} throughout")
+            } else {
+                format!("{values} from t = {}", Decimal(from))
+            }
+        });
+        self.add("disturbance", pieces);
+        let repetition = witness.repeat().map(|(from, period)| {
+            format!(
+                "from t = {} on, this repeats with period {}",
+                Decimal(from),
+                Decimal(period)
+            )
+        });
+        self.add("", repetition);
+        let certainty = match witness.time() {
+            Some(time) => format!("by t = {}", Decimal(time)),
+            None => "by the whole infinite run".to_owned(),
+        };
+        self.add("violated", [certainty]);
+    }
+
+    fn counterexample(&mut self, path: &Counterexample, system: &System) {
+        let caution = "the cells allow this path, though no real run need follow it";
+        self.add("abstract path", [caution.to_owned()]);
+        self.add("first", stages(path.stem(), system));
+        self.add("then for ever", stages(path.cycle(), system));
+    }
+}
+
+fn assignments(variables: &[Variable], values: &[f64]) -> String {
+    let assignment =
+        |(variable, &value): (&Variable, _)| format!("{} = {}", variable.name(), Decimal(value));
+    let assignments: Vec<_> = variables.iter().zip(values).map(assignment).collect();
+    assignments.join(", ")
+}
+
+/// One line for each stretch of steps that meet the same regions.
+fn stages<'v>(visits: &'v [Visit], system: &'v System) -> impl Iterator<Item = String> + 'v {
+    visits
+        .chunk_by(|a, b| a.regions() == b.regions())
+        .map(|stage| {
+            let side = |(axis, variable): (usize, &Variable)| {
+                let hull = stage
+                    .iter()
+                    .map(|visit| visit.bounds()[axis])
+                    .reduce(Interval::hull)?;
+                Some(format!("{} in {}", variable.name(), rounded(hull)))
+            };
+            let sides: Vec<_> = system.state().iter().enumerate().filter_map(side).collect();
+            let steps = if stage.len() == 1 { "step" } else { "steps" };
+            let regions = match stage[0].regions() {
+                [] => "meets no region".to_owned(),
+                names => format!("may meet {}", names.join(", ")),
+            };
+            format!(
+                "{} {steps} from {}; {regions}",
+                stage.len(),
+                sides.join(", ")
+            )
+        })
+}
+
+/// An interval with enough digits to tell its ends apart.
+fn rounded(range: Interval) -> String {
+    let needed = (range.magnitude() / range.width()).log10().ceil();
+    let digits = (needed as usize).clamp(1, 8) + 2;
+    let round = |x: f64| Decimal(format!("{x:.digits$e}").parse().unwrap_or(x));
+    // Without this, a border at zero could show as its rounding error.
+    let [low, high] = [range.lo(), range.hi()].map(|x| {
+        round(if x.abs() < 1e-9 * range.width() {
+            0.0
+        } else {
+            x
+        })
+    });
+    format!("[{low}, {high}]")
+}
