@@ -30,14 +30,13 @@ pub(crate) fn scan(source: &Source) -> Result<Scan, Diagnostic> {
         imbalance: None,
     };
     let mut open = Vec::new();
-    let mut at = 0;
+    let (mut at, mut in_number) = (0, false);
     while let Some(c) = text[at..].chars().next() {
         let rest = &text[at..];
         let mut end = at + c.len_utf8();
-        // A replaced character is shorter than it was. The gap is filled once its token has ended.
-        if !(c.is_ascii_alphanumeric() || matches!(c, '.' | '_' | '+' | '-' | '−' | '–'))
-            || raw_opener(rest).is_some()
-        {
+        // `-` is shorter than the sign that it replaces. The gap is filled after the number.
+        in_number &= c.is_ascii_digit() || "eE._+-−–".contains(c);
+        if !in_number {
             scan.text.extend(repeat_n(' ', at - scan.text.len()));
         }
         match c {
@@ -58,7 +57,10 @@ pub(crate) fn scan(source: &Source) -> Result<Scan, Diagnostic> {
                     scan.suspicion = doubt_string(source, at..end, length.is_some());
                 }
             }
-            '−' | '–' => scan.text.push('-'),
+            '−' | '–' => {
+                scan.text.push('-');
+                in_number = true;
+            }
             '\u{200b}' | '\u{2060}' | '\u{feff}' | '\u{1a}' => {}
             _ if c.is_whitespace() && c != '\n' => {}
             '(' | '[' | '{' if open.len() == MAX_NESTING => {
