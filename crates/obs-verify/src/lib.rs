@@ -4,6 +4,7 @@ mod budget;
 mod error;
 mod options;
 mod outcome;
+mod search;
 mod verifier;
 mod witness;
 

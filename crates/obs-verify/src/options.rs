@@ -21,6 +21,7 @@ pub enum Method {
 pub struct Options {
     pub(crate) method: Method,
     pub(crate) refine: bool,
+    pub(crate) refute: bool,
     pub(crate) time_limit: Duration,
     pub(crate) memory_limit: usize,
     pub(crate) keep_cells: bool,
@@ -36,6 +37,7 @@ impl Default for Options {
         Self {
             method: Method::Sound,
             refine: true,
+            refute: true,
             time_limit: Duration::from_secs(60),
             memory_limit: 1 << 31,
             keep_cells: false,
@@ -56,6 +58,13 @@ impl Options {
     #[must_use]
     pub fn refine(self, refine: bool) -> Self {
         Self { refine, ..self }
+    }
+
+    /// Whether to look for violating runs. Without that, all the time goes to the proof, and a
+    /// false formula ends as unknown.
+    #[must_use]
+    pub fn refute(self, refute: bool) -> Self {
+        Self { refute, ..self }
     }
 
     /// The time for each formula.
@@ -100,6 +109,7 @@ impl fmt::Debug for Options {
         f.debug_struct("Options")
             .field("method", &self.method)
             .field("refine", &self.refine)
+            .field("refute", &self.refute)
             .field("time_limit", &self.time_limit)
             .field("memory_limit", &self.memory_limit)
             .finish_non_exhaustive()

@@ -103,6 +103,17 @@ impl Margins {
         margins
     }
 
+    /// The least distance from any of these states to the border of any of the conditions.
+    pub fn least<'s>(&self, states: impl IntoIterator<Item = &'s [f64]>) -> f64 {
+        let (mut scratch, mut least) = (self.scratch(), f64::INFINITY);
+        let mut margins = vec![Margin::default(); self.conditions];
+        for state in states {
+            self.evaluate(&mut scratch, |x, _| x.copy_from_slice(state), &mut margins);
+            least = margins.iter().fold(least, |d, m| d.min(m.value.abs()));
+        }
+        least
+    }
+
     /// Scales each level by the inverse of its median steepness at a few points.
     fn weigh(&mut self, ranges: &[[f64; 2]]) {
         const POINTS: usize = 5;

@@ -62,7 +62,7 @@ impl<'a> Observer<'a> {
         if end == start {
             return result;
         }
-        let first = if start == 0.0 { 1e-3 * end } else { start };
+        let first = if start == 0.0 { 1e-6 * end } else { start };
         self.sample(0, run, first, 0);
         if start == 0.0 {
             self.report(run, &mut report);

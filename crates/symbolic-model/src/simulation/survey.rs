@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Feedback, Run, Signal, Simulator, between, round_number};
+use super::{End, Feedback, Run, Signal, Simulator, between, round_number};
 use crate::System;
 
 const TOLERANCE: f64 = 1e-4;
@@ -98,6 +98,8 @@ impl Simulator<'_> {
             }
         }
         let time_scale = log.time_scale().or(self.sample_time(1)).unwrap_or(1.0);
+        // The rush into a pole, or the first moment of a stiff run, is not typical.
+        let time_scale = time_scale.max(settling_time * if log.met_pole { 1e-2 } else { 1e-4 });
         let extent: Vec<_> = (0..log.widths.len()).map(|i| log.extent(i)).collect();
         let around = |(&[lo, hi], extent): (&[f64; 2], &f64)| {
             [0.5 * (lo + hi - extent), 0.5 * (lo + hi + extent)]
@@ -141,6 +143,8 @@ struct Log {
     /// The distance travelled, and the logarithm of the speed summed along it.
     travel: Vec<[f64; 2]>,
     before: Vec<f64>,
+    /// Whether a run has come to a point where the dynamics are undefined.
+    met_pole: bool,
 }
 
 impl Log {
@@ -152,6 +156,7 @@ impl Log {
             window: vec![NOTHING; n],
             travel: vec![[0.0; 2]; n],
             before: vec![0.0; n],
+            met_pole: false,
         }
     }
 
@@ -196,7 +201,8 @@ impl Log {
     fn step(&mut self, run: &mut Run, until: f64) -> bool {
         let start = run.time();
         self.before.copy_from_slice(run.state());
-        let goes_on = run.step(until).is_ok();
+        let result = run.step(until);
+        self.met_pole |= result == Err(End::UndefinedDynamics);
         for (i, (&from, &to)) in self.before.iter().zip(run.state()).enumerate() {
             for range in [&mut self.covered[i], &mut self.window[i]] {
                 *range = [range[0].min(from).min(to), range[1].max(from).max(to)];
@@ -209,7 +215,7 @@ impl Log {
                 self.travel[i][1] += distance * log_speed;
             }
         }
-        goes_on
+        result.is_ok()
     }
 
     fn moves(&self, i: usize) -> bool {
