@@ -2,29 +2,11 @@
 //!
 //! The *seeker* wants to visit accepting vertices for ever, and the *spoiler* does not. Each round
 //! finds the vertices from which the seeker cannot force even one more visit. They are lost, with
-//! all from which the spoiler can force the play to them. A round that loses nothing is the last.
+//! all from which the spoiler can force the play to them. A round in which those
+//! are no more is the last.
 
 use crate::stop::{Poll, Stopped};
 use crate::{Game, NONE, Player, Solution};
-
-/// The player whose priorities all lie above the other's, if there is one.
-pub(crate) fn seeker(game: &Game) -> Option<Player> {
-    let span = |parity| {
-        let priorities = game.vertices().map(|vertex| game.priority(vertex));
-        priorities.fold((u32::MAX, 0), |(low, high), priority| {
-            let counts = priority % 2 == parity;
-            let above = if counts { priority } else { u32::MAX };
-            let below = if counts { priority } else { 0 };
-            (low.min(above), high.max(below))
-        })
-    };
-    let ((even_low, even_high), (odd_low, odd_high)) = (span(0), span(1));
-    if even_low >= odd_high {
-        Some(Player::Even)
-    } else {
-        (odd_low > even_high).then_some(Player::Odd)
-    }
-}
 
 pub(crate) fn solve(game: &Game, seeker: Player, poll: &mut Poll) -> Result<Solution, Stopped> {
     let spoiler = seeker.opponent();
@@ -46,13 +28,18 @@ pub(crate) fn solve(game: &Game, seeker: Player, poll: &mut Poll) -> Result<Solu
     }
     let mut reaching = Attractor::new(game);
     let mut live: Vec<u32> = game.vertices().collect();
-    loop {
+    for round in 0.. {
+        let mut is_stale = round == 0;
         for &vertex in lost.close(game, &mut solution.moves, poll)? {
             solution.winners[vertex as usize] = spoiler;
+            is_stale |= !reaching.awaits(vertex);
             // A vertex that waits for nothing is never attracted.
             reaching.waiting[vertex as usize] = 0;
         }
         live.retain(|&vertex| solution.winners[vertex as usize] == seeker);
+        if !is_stale {
+            break;
+        }
         poll.spend(live.len())?;
 
         // The spoiler has no edge out of the live vertices, so its full degrees are still right.
@@ -60,9 +47,7 @@ pub(crate) fn solve(game: &Game, seeker: Player, poll: &mut Poll) -> Result<Solu
             let accepting = Player::favoured_by(game.priority(vertex)) == seeker;
             reaching.set(vertex, if accepting { 0 } else { needed(vertex, seeker) });
         }
-        if reaching.close(game, &mut solution.moves, poll)?.len() == live.len() {
-            break;
-        }
+        reaching.close(game, &mut solution.moves, poll)?;
         for &vertex in live.iter().filter(|&&vertex| reaching.awaits(vertex)) {
             lost.set(vertex, 0);
             if game.owner(vertex) == spoiler {

@@ -15,6 +15,8 @@ pub struct Game {
     priorities: Vec<u32>,
     successors: Adjacency,
     predecessors: Adjacency,
+    /// In a Büchi game, the player whose priorities all lie above the other's.
+    pub(crate) seeker: Option<Player>,
 }
 
 /// One of the two players.
@@ -128,10 +130,25 @@ impl GameBuilder {
         Game {
             successors: Adjacency::new(count, self.edges.iter().copied()),
             predecessors: Adjacency::new(count, self.edges.iter().map(|&(from, to)| (to, from))),
+            seeker: seeker(&self.priorities),
             owners: self.owners,
             priorities: self.priorities,
         }
     }
+}
+
+fn seeker(priorities: &[u32]) -> Option<Player> {
+    let of = |player| {
+        priorities
+            .iter()
+            .filter(move |&&priority| Player::favoured_by(priority) == player)
+    };
+    let is_above = |&player: &Player| {
+        of(player)
+            .min()
+            .is_none_or(|lowest| Some(lowest) > of(player.opponent()).max())
+    };
+    [Player::Even, Player::Odd].into_iter().find(is_above)
 }
 
 /// The neighbours of all vertices in one array.

@@ -55,7 +55,7 @@ impl Game {
         let _span =
             tracing::debug_span!("solve", ?solver, vertices = self.vertex_count()).entered();
         let poll = &mut Poll::new(stop);
-        let solved = match (solver, buchi::seeker(self)) {
+        let solved = match (solver, self.seeker) {
             (Solver::Automatic | Solver::Buchi, Some(seeker)) => buchi::solve(self, seeker, poll),
             (Solver::Buchi, None) => return Err(SolveError(Cause::NotBuchi)),
             _ => zielonka::solve(self, poll),
