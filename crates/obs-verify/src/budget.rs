@@ -54,6 +54,32 @@ impl Budget {
         }
     }
 
+    /// The bytes that are left when `used` are taken.
+    pub(crate) fn room(&self, used: usize) -> Result<usize, Stop> {
+        self.check_memory(used)
+            .map(|()| self.options.memory_limit - used)
+    }
+
+    /// [`Self::check`] for a hot loop, which reads the clock only now and then.
+    pub(crate) fn check_sometimes(&self, iteration: usize) -> Result<(), Stop> {
+        if iteration.is_multiple_of(256) {
+            self.check()
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn keeps_cells(&self) -> bool {
+        self.options.keep_cells
+    }
+
+    /// Options for a translation that ends with this budget.
+    pub(crate) fn automaton_options(&self) -> obs_automaton::Options {
+        let budget = self.clone();
+        let options = obs_automaton::Options::new().construction(self.options.construction);
+        options.cancel_when(move || budget.is_spent())
+    }
+
     pub(crate) fn is_spent(&self) -> bool {
         self.check().is_err()
     }

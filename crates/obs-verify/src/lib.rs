@@ -1,10 +1,17 @@
 //! Prove, refute and enforce LTL formulas on disturbed ODE systems.
 
 mod budget;
+mod decide;
 mod error;
+mod escape;
+mod models;
 mod options;
 mod outcome;
 mod search;
+mod proof;
+mod reached;
+mod replay;
+mod subject;
 mod verifier;
 mod witness;
 
@@ -16,3 +23,10 @@ pub use outcome::{Cause, Counterexample, Outcome, Reason, Verdict, Visit};
 pub use symbolic_model::System;
 pub use verifier::Verifier;
 pub use witness::Witness;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name)
+        .ok()
+        .and_then(|v| v.parse().ok())
+        .unwrap_or(default)
+}

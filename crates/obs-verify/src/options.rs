@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use obs_automaton::Construction;
+
 /// How a formula is decided.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -20,6 +22,7 @@ pub enum Method {
 #[derive(Clone)]
 pub struct Options {
     pub(crate) method: Method,
+    pub(crate) construction: Construction,
     pub(crate) refine: bool,
     pub(crate) refute: bool,
     pub(crate) time_limit: Duration,
@@ -36,6 +39,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             method: Method::Sound,
+            construction: Construction::Compact,
             refine: true,
             refute: true,
             time_limit: Duration::from_secs(60),
@@ -52,6 +56,16 @@ impl Options {
     #[must_use]
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }
+    }
+
+    /// Chooses how the sound method builds its automata. All constructions accept the same words,
+    /// but the paper's two are much larger.
+    #[must_use]
+    pub fn construction(self, construction: Construction) -> Self {
+        Self {
+            construction,
+            ..self
+        }
     }
 
     /// Whether to go beyond the system's own grid and step when they decide nothing.

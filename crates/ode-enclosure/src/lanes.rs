@@ -64,7 +64,7 @@ impl<const L: usize> Lanes<L> {
 /// has the SIMD instructions enabled.
 macro_rules! lanes {
     (|$lane:ident| $value:expr) => {{
-        let mut result = $crate::Lanes::ZERO;
+        let mut result = $crate::Lanes::<L>::ZERO;
         for $lane in 0..L {
             result.set($lane, $value);
         }

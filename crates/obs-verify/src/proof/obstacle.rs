@@ -1,0 +1,149 @@
+//! What kept a round from being a proof, in the user's terms.
+
+use symbolic_model::{Abstraction, Face, Fate, System};
+
+use super::Monitor;
+use super::product::{Doom, Product};
+use crate::{Cause, Counterexample, Reason, Visit};
+
+/// An abstract counterexample, and how it ends.
+#[derive(Clone, Debug)]
+pub(crate) struct Obstacle {
+    pub(crate) path: Counterexample,
+    end: End,
+}
+
+#[derive(Clone, Debug)]
+enum End {
+    Cycle,
+    Accepted,
+    Crowded,
+    Leaves(Face, Box<[f64]>),
+    Lost(Box<[f64]>),
+}
+
+impl Obstacle {
+    pub(super) fn new(
+        product: &Product,
+        model: &Abstraction,
+        monitor: &Monitor,
+        stem: &[u32],
+        cycle: &[u32],
+    ) -> Self {
+        let visit = |&vertex: &u32| {
+            let site = product.site(vertex);
+            let traces = model
+                .transitions_of(site)
+                .map(|index| model.trace(model.transition(index).trace));
+            let mut regions: Vec<_> = traces.flat_map(|trace| monitor.may_hold(trace)).collect();
+            regions.sort_unstable();
+            regions.dedup();
+            Visit {
+                bounds: model.bounds(site.cell),
+                regions,
+            }
+        };
+        let end = match product.dooms.first().map(|&(_, doom)| doom) {
+            None => End::Cycle,
+            Some(Doom::Accepted) => End::Accepted,
+            Some(Doom::Crowded) => End::Crowded,
+            Some(Doom::Escapes(index)) => match &model.transition(index).fate {
+                Fate::Leaves(face, near) => End::Leaves(*face, near.clone()),
+                Fate::Lost(near) => End::Lost(near.clone()),
+                _ => End::Accepted,
+            },
+        };
+        let path = Counterexample {
+            stem: stem.iter().map(visit).collect(),
+            cycle: cycle.iter().map(visit).collect(),
+        };
+        Self { path, end }
+    }
+
+    /// Whether runs may leave the state box or meet an undefined point.
+    pub(crate) fn is_escape(&self) -> bool {
+        matches!(self.end, End::Leaves(..) | End::Lost(_))
+    }
+
+    pub(crate) fn reason(&self, system: &System) -> Reason {
+        let middle = |visit: Option<&Visit>| {
+            let point: Vec<_> = visit
+                .iter()
+                .flat_map(|visit| &visit.bounds)
+                .map(|side| side.mid())
+                .collect();
+            describe(system, &point)
+        };
+        let tight =
+            "the formula may hold or fail by a very small margin, so try regions with more room";
+        match &self.end {
+            End::Cycle => Reason::new(
+                Cause::Counterexample,
+                format!(
+                    "a cycle of cells through {} violates the formula, but no run was proved to",
+                    middle(self.path.cycle.first())
+                ),
+                format!(
+                    "look for an equilibrium or a cycle there, with `azen simulate`; otherwise {tight}"
+                ),
+            ),
+            End::Accepted => Reason::new(
+                Cause::Counterexample,
+                format!(
+                    "a path of cells violates the formula in the step from {}, but no run was proved to",
+                    middle(self.path.stem.last())
+                ),
+                tight,
+            ),
+            End::Crowded => Reason::new(
+                Cause::Counterexample,
+                format!(
+                    "too many region borders meet in the step from {}",
+                    middle(self.path.stem.last())
+                ),
+                "use smaller cells, or fewer regions in one formula",
+            ),
+            End::Leaves(face, near) => {
+                let (name, end) = (
+                    system.state()[face.axis].name(),
+                    if face.upper { "upper" } else { "lower" },
+                );
+                Reason::new(
+                    Cause::LeavesBox,
+                    format!(
+                        "runs may leave the state box at the {end} end of `{name}`, near {}",
+                        describe(system, near)
+                    ),
+                    format!("widen the range of `{name}`"),
+                )
+            }
+            End::Lost(near) => Reason::new(
+                Cause::EnclosureFailed,
+                format!(
+                    "the flow could not be enclosed near {}",
+                    describe(system, near)
+                ),
+                "check that the dynamics and the control are defined there",
+            ),
+        }
+    }
+}
+
+/// A state, as in `x = 1.5, y = -2`.
+pub(crate) fn describe(system: &System, point: &[f64]) -> String {
+    let pairs = system.state().iter().zip(point);
+    pairs
+        .map(|(variable, &value)| format!("{} = {}", variable.name(), brief(value)))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+/// A number with at most four digits.
+pub(crate) fn brief(value: f64) -> String {
+    let rounded = format!("{value:.3e}").parse::<f64>().unwrap_or(value);
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        format!("{rounded}")
+    } else {
+        format!("{rounded:e}")
+    }
+}

@@ -1,0 +1,262 @@
+//! Proving that one named run violates a formula.
+//!
+//! The run is enclosed from its start while the formula's automaton reads what it shows. If no
+//! state of the automaton survives, the prefix so far is bad. Otherwise an abstraction takes over
+//! from where the enclosure ends, under the same disturbance, to show that no word is accepted.
+
+use std::sync::Arc;
+
+use ltl_syntax::Formula;
+use ode_enclosure::{Exact, Expr, Graph, Interval};
+use symbolic_model::{
+    Abstraction, Fate, Horizon, Job, Observer, Origin, Range, Schedule, StepLength, Stepper,
+};
+
+use crate::Witness;
+use crate::budget::Budget;
+use crate::proof::{Monitor, Moves, Proof};
+use crate::subject::Subject;
+
+/// The most integration steps that one enclosure of a run takes before it hands over.
+const MAX_ATTEMPTS: u32 = 30_000;
+
+/// How far following a candidate got.
+pub(crate) enum Replay {
+    /// It is proved to violate the formula.
+    Proved(Witness),
+    /// It does so if this proof succeeds.
+    Pending(Box<Pending>),
+    Failed,
+}
+
+pub(crate) struct Pending {
+    pub(crate) witness: Witness,
+    pub(crate) proof: Proof,
+    pub(crate) model: Abstraction,
+}
+
+/// One run that is known to be the system's, with a monitor to read it.
+pub(crate) struct Follower<'a> {
+    subject: &'a Subject<'a>,
+    observer: Arc<Observer>,
+    monitor: Monitor,
+    schedule: Schedule,
+    start: Vec<Interval>,
+    /// About how long the last enclosure lasted.
+    pub(crate) reached: f64,
+    work: u64,
+}
+
+/// How following a run ended.
+pub(crate) enum Followed {
+    /// No word that it can show is accepted, as is certain by this time.
+    Rejected(f64),
+    /// Nothing is decided yet.
+    Alive(Origin, Moves),
+    /// It may leave the box or could not be enclosed, and nothing was decided before.
+    Escaped,
+}
+
+/// Tries to prove that `candidate` violates `formula`. Also returns the work done.
+pub(crate) fn replay(
+    subject: &Subject<'_>,
+    formula: &Formula,
+    candidate: Witness,
+    budget: &Budget,
+) -> (Replay, u64) {
+    let _span = tracing::debug_span!("replay", ?candidate).entered();
+    let Some(mut follower) = Follower::new(subject, formula, &candidate, budget) else {
+        return (Replay::Failed, 0);
+    };
+    let last_switch = candidate.pieces.last().map_or(0.0, |&(from, _)| from);
+    let settled = candidate.repeat.map_or(last_switch, |(from, _)| from);
+    // Pairs of the accuracy of a step and the error that ends the enclosure, as parts of the extent.
+    let (until, tries): (_, &[_]) = match candidate.time {
+        Some(time) => (
+            1.1 * time + 0.01 * subject.survey.time_scale(),
+            &[(1e-4, 1e-2), (1e-7, 1e-3), (1e-11, 1e-4)],
+        ),
+        None => (settled, &[(1e-6, 1e-4)]),
+    };
+    let mut handover = None;
+    for &(accuracy, error) in tries {
+        match follower.follow(until, accuracy, error, budget) {
+            Followed::Rejected(time) => {
+                return (Replay::Proved(candidate.ending_at(time)), follower.work);
+            }
+            Followed::Alive(origin, moves) => handover = Some((origin, moves)),
+            Followed::Escaped => {}
+        }
+    }
+    let Some((origin, moves)) = handover else {
+        return (Replay::Failed, follower.work);
+    };
+    let model = subject.abstraction(
+        &follower.observer,
+        follower.schedule,
+        origin,
+        StepLength::Adaptive,
+    );
+    let states = moves.iter().map(|&(state, _)| state).collect();
+    let proof = Proof::new(follower.monitor, states, subject.first_floor(&model, true));
+    let witness = Witness {
+        time: None,
+        ..candidate
+    };
+    (
+        Replay::Pending(Box::new(Pending {
+            witness,
+            proof,
+            model,
+        })),
+        follower.work,
+    )
+}
+
+impl<'a> Follower<'a> {
+    /// `None` unless the run's start and disturbances are proved to be allowed.
+    pub(crate) fn new(
+        subject: &'a Subject<'a>,
+        formula: &Formula,
+        run: &Witness,
+        budget: &Budget,
+    ) -> Option<Self> {
+        let system = subject.system;
+        let mut graph = system.graph().clone();
+        let start = members(&mut graph, system.initial().ranges().iter(), &run.initial)?;
+        let condition = graph.substitute(&[system.initial().condition()], |i| {
+            start.get(i).map(|value| value.0)
+        })[0];
+        if graph.constant(condition)?.truth() != Some(true) {
+            return None;
+        }
+        let mut switches = Vec::new();
+        for (from, values) in &run.pieces {
+            let values = members(
+                &mut graph,
+                system.disturbances().iter().map(|w| w.range()),
+                values,
+            )?;
+            switches.push((
+                Exact::as_printed(*from)?,
+                values.iter().map(|value| value.1).collect(),
+            ));
+        }
+        let repeat = match run.repeat {
+            Some((from, period)) => Some((Exact::as_printed(from)?, Exact::as_printed(period)?)),
+            None => None,
+        };
+        let observer = Arc::new(Observer::new(system, &subject.regions(formula).ok()?));
+        Some(Self {
+            subject,
+            monitor: subject.monitor(formula, &observer, budget).ok()?,
+            observer,
+            schedule: Schedule::fixed(system, &switches, repeat)?,
+            start: start.iter().map(|value| value.1).collect(),
+            reached: 0.0,
+            work: 0,
+        })
+    }
+
+    /// Encloses the run up to about `until`, or until its error passes `error` times the extent.
+    pub(crate) fn follow(
+        &mut self,
+        until: f64,
+        accuracy: f64,
+        error: f64,
+        budget: &Budget,
+    ) -> Followed {
+        let plant = &self.subject.plant;
+        let Some(initial) = self.monitor.initial() else {
+            return Followed::Rejected(0.0);
+        };
+        let mut moves = Moves::from_elem((initial, 0), 1);
+        let mut horizon = Horizon::pieces(u32::MAX);
+        (
+            horizon.time,
+            horizon.attempts,
+            horizon.slack,
+            horizon.resolution,
+        ) = (until, MAX_ATTEMPTS, error / accuracy, 30.0);
+        let scale: Vec<_> = self
+            .subject
+            .extent
+            .iter()
+            .map(|extent| accuracy * extent)
+            .collect();
+        let job = Job::within(plant.grid(), &self.start, &scale, horizon);
+
+        let mut stepper = Stepper::<1>::new(plant, &self.schedule, &self.observer);
+        let timed = if until > 0.0 {
+            stepper.run_timed(&job, &|| budget.is_spent())
+        } else {
+            None
+        };
+        // One lane alone is several times slower than one of many.
+        self.work += 5 * stepper.work();
+        let Some((step, times)) = timed else {
+            return Followed::Alive(Origin::of(&job), moves);
+        };
+        self.reached = times.last().copied().unwrap_or(0.0);
+        for (segment, time) in step.trace.segments().zip(times) {
+            match self
+                .monitor
+                .advance(&moves, segment, self.observer.initial())
+            {
+                Some(next) if next.is_empty() => return Followed::Rejected(time),
+                Some(next) => moves = next,
+                None => return Followed::Escaped,
+            }
+        }
+        match step.fate {
+            Fate::Lands(landing) => Followed::Alive(
+                Origin::at(plant.grid(), landing.image.spans(), landing.memory),
+                moves,
+            ),
+            _ => Followed::Escaped,
+        }
+    }
+}
+
+/// For each value, a constant that is proved to be in its range, and an interval around both.
+///
+/// The two are the same unless the range is a single number that is no decimal, such as `pi`.
+fn members<'r>(
+    graph: &mut Graph,
+    ranges: impl ExactSizeIterator<Item = &'r Range>,
+    values: &[f64],
+) -> Option<Vec<(Expr, Interval)>> {
+    if ranges.len() != values.len() {
+        return None;
+    }
+    let member = |(range, &value): (&Range, &f64)| {
+        let (number, [lower, upper]) = (graph.number(Exact::as_printed(value)?), range.ends());
+        let enclosure = graph.constant(number)?;
+        if lower == upper {
+            let both = enclosure.hull(range.enclosure());
+            return (both.width() <= 1e-12 * both.magnitude()).then_some((lower, both));
+        }
+        (graph.compare(lower, number)?.is_le() && graph.compare(number, upper)?.is_le())
+            .then_some((number, enclosure))
+    };
+    ranges.zip(values).map(member).collect()
+}
+
+impl Witness {
+    /// The same run, known to have violated the formula by `time`, without what comes later.
+    fn ending_at(mut self, time: f64) -> Self {
+        let rounded = |digits: usize| {
+            format!("{:.digits$e}", time * (1.0 + 0.1_f64.powi(digits as i32)))
+                .parse()
+                .ok()
+        };
+        let time = rounded(2).filter(|&short| short >= time).unwrap_or(time);
+        if self.repeat.is_none() {
+            self.pieces.retain(|&(from, _)| from <= time);
+        }
+        Self {
+            time: Some(time),
+            ..self
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! Validated flows of `x' = f(x, u, w)`, where `u` is held and `w` may switch at any moment.
+//!
+//! ```text
+//!  Graph ──compile──▶ Flow (three tapes, shared by all threads)
+//!                       │
+//!  boxes ──start──▶ Batch ──attempt──▶ tube ──▶ affine step ──▶ zonotope ──commit──┐
+//!                       ▲                                                          │
+//!                       └──────────────────────────────────────────────────────────┘
+//! ```
+
+#![expect(
+    clippy::needless_range_loop,
+    reason = "a loop over lanes indexes many arrays alike"
+)]
+
+mod affine;
+mod batch;
+mod enclosure;
+mod pace;
+mod tube;
+mod zonotope;
+
+pub use batch::{Batch, HeldValue, Status};
+pub use enclosure::Enclosure;
+
+use crate::{Binary, Expr, Graph, Interval, Op, Tape};
+
+/// How many problems a [`Batch`] should hold to fill the processor's SIMD units.
+pub const LANES: usize = 16;
+
+/// The order of the remainder term of a Taylor step.
+const ORDER: usize = 5;
+
+/// A vector field, compiled for validated integration.
+///
+/// ```
+/// use ode_enclosure::{Flow, Graph, Interval, LANES, Unary};
+///
+/// // x' = -x
+/// let mut graph = Graph::new();
+/// let x = graph.input(0);
+/// let rate = graph.unary(Unary::Neg, x);
+/// let flow = Flow::new(&graph, &[rate], 0, 0);
+///
+/// let cells = [[Interval::new(1.0, 1.1)]];
+/// let ends = flow.enclose::<LANES>(&cells, &[], Interval::ONE);
+/// let end = ends[0].as_ref().unwrap().bounds()[0];
+/// assert!(end.contains(1.1 * (-1.0_f64).exp()) && end.width() < 0.04);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Flow {
+    state: usize,
+    held: usize,
+    disturbances: usize,
+    /// Runs are of interest only while they are inside; unbounded sides confine nothing.
+    domain: Vec<Interval>,
+    /// `f`, from the state, the held values and the disturbances.
+    field: Tape,
+    /// One Taylor step; see [`Flow::taylor_tape`].
+    taylor: Tape,
+    /// First derivatives; see [`Flow::slopes_tape`].
+    slopes: Tape,
+}
+
+impl Flow {
+    /// Compiles `x' = dynamics`. The inputs of the graph are the state, then `held` values that
+    /// stay constant during a step, then the disturbances. Where the field jumps, the solutions
+    /// are Filippov's.
+    pub fn new(graph: &Graph, dynamics: &[Expr], held: usize, disturbances: usize) -> Self {
+        let mut graph = graph.clone();
+        let state = dynamics.len();
+        let field = graph.open_switches(dynamics, state);
+        let (carried, inputs) = (state + held, state + held + disturbances);
+        Self {
+            state,
+            held,
+            disturbances,
+            domain: vec![Interval::ANYTHING; state],
+            field: Tape::new(&graph, inputs, &field),
+            taylor: Self::taylor_tape(&mut graph, &field, carried, inputs),
+            slopes: Self::slopes_tape(&mut graph, &field, carried, inputs),
+        }
+    }
+
+    /// Follows runs only until they leave a box, outside which the field need not be defined.
+    /// A side that is [`Interval::ANYTHING`] confines nothing.
+    #[must_use]
+    pub fn confined(mut self, domain: &[Interval]) -> Self {
+        for (side, &range) in self.domain.iter_mut().zip(domain) {
+            *side = range;
+        }
+        self
+    }
+
+    /// The number of state variables.
+    pub fn dimension(&self) -> usize {
+        self.state
+    }
+
+    /// The number of interval operations in one step, roughly.
+    pub fn cost(&self) -> usize {
+        4 * self.field.cost() + self.taylor.cost() + 10 * self.carried().pow(2)
+    }
+
+    /// Encloses where the runs from each box are after `duration`, `L` boxes at a time.
+    ///
+    /// A box has a range for each state variable and then for each held value. Its result is
+    /// `None` if the flow could not be enclosed for that long.
+    ///
+    /// # Panics
+    /// If a box or `disturbances` has the wrong length.
+    pub fn enclose<const L: usize>(
+        &self,
+        boxes: &[impl AsRef<[Interval]>],
+        disturbances: &[Interval],
+        duration: Interval,
+    ) -> Vec<Option<Enclosure>> {
+        const MAX_ATTEMPTS: usize = 100_000;
+        let mut batch = Batch::<L>::new(self);
+        let mut ends = vec![None; boxes.len()];
+        let mut scale = vec![0.0; self.state];
+        for (boxes, ends) in boxes.chunks(L).zip(ends.chunks_mut(L)) {
+            batch.clear();
+            for (lane, start) in boxes.iter().map(AsRef::as_ref).enumerate() {
+                let (state, held) = start.split_at(self.state);
+                for (scale, side) in scale.iter_mut().zip(state) {
+                    let fine = 1e-6
+                        * if side.magnitude() > 0.0 {
+                            side.magnitude()
+                        } else {
+                            1.0
+                        };
+                    *scale = side.width().max(fine);
+                }
+                batch.start(lane, state, &scale);
+                for (index, &range) in held.iter().enumerate() {
+                    batch.hold(lane, index, &HeldValue::constant(range));
+                }
+                batch.disturb(lane, disturbances);
+                batch.run_for(lane, duration);
+            }
+            for _ in 0..MAX_ATTEMPTS {
+                if !batch.attempt() {
+                    break;
+                }
+                batch.commit();
+                for (lane, end) in ends.iter_mut().enumerate() {
+                    if batch.status(lane) == Status::Arrived {
+                        *end = Some(batch.enclosure(lane));
+                        batch.stop(lane);
+                    }
+                }
+            }
+        }
+        ends
+    }
+
+    /// The state and the held values, which a zonotope carries together.
+    fn carried(&self) -> usize {
+        self.state + self.held
+    }
+
+    /// Inputs: the start box, the nominal disturbances, the centre of the box, the state's tube
+    /// and the step. Outputs: how far the centre moves by the Taylor polynomial, the remainder,
+    /// and column by column the polynomial's Jacobian minus the identity.
+    fn taylor_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> Tape {
+        let state = field.len();
+        let coefficients = graph.taylor(field, ORDER);
+        let step = graph.input(inputs + carried + state);
+        let mut motion = vec![Expr::ZERO; state];
+        for row in coefficients[1..ORDER].iter().rev() {
+            for (sum, &coefficient) in motion.iter_mut().zip(row) {
+                let inner = graph.plus(*sum, coefficient);
+                *sum = graph.times(inner, step);
+            }
+        }
+        let power = (1..ORDER).fold(step, |power, _| graph.times(power, step));
+        let remainder: Vec<_> = coefficients[ORDER]
+            .iter()
+            .map(|&c| graph.times(c, power))
+            .collect();
+
+        let mut outputs = graph.shift_inputs(&motion, 0..carried, inputs);
+        outputs.extend(graph.shift_inputs(&remainder, 0..state, inputs + carried));
+        for column in 0..carried {
+            outputs.extend(graph.partial_derivatives(&motion, column));
+        }
+        Tape::new(graph, inputs + carried + state + 1, &outputs)
+    }
+
+    /// Inputs: the tube, the nominal disturbances, the centre of the start box, and the whole
+    /// range of the disturbances. Outputs: the nominal field at the centre, then column by column
+    /// the Jacobian of the nominal field, then the Jacobian by the disturbances.
+    fn slopes_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> Tape {
+        let mut outputs = graph.shift_inputs(field, 0..carried, inputs);
+        for column in 0..inputs {
+            let slopes = graph.partial_derivatives(field, column);
+            let whole_range = if column < carried {
+                0..0
+            } else {
+                carried..inputs
+            };
+            outputs.extend(graph.shift_inputs(&slopes, whole_range, inputs));
+        }
+        Tape::new(graph, 2 * inputs, &outputs)
+    }
+}
+
+impl Graph {
+    /// The roots with each comparison on the first `state` inputs left undecided where its sides
+    /// may be equal. An enclosure on a box then holds the values just outside it too, and so all
+    /// of Filippov's velocities.
+    pub fn open_switches(&mut self, roots: &[Expr], state: usize) -> Vec<Expr> {
+        let mut moving = hashbrown::HashSet::new();
+        self.rewrite(roots, |graph, old, new| {
+            let moves = matches!(new, Op::Input(index) if (index as usize) < state)
+                || graph
+                    .op(old)
+                    .operands()
+                    .any(|operand| moving.contains(&operand));
+            moving.extend(moves.then_some(old));
+            match new {
+                Op::Binary(Binary::Less, a, b) if moves => {
+                    Some(graph.binary(Binary::ClearlyLess, a, b))
+                }
+                _ => None,
+            }
+        })
+    }
+
+    /// The roots with each input in `which` replaced by the one `by` places later.
+    fn shift_inputs(
+        &mut self,
+        roots: &[Expr],
+        which: std::ops::Range<usize>,
+        by: usize,
+    ) -> Vec<Expr> {
+        self.rewrite(roots, |graph, _, op| match op {
+            Op::Input(index) if which.contains(&(index as usize)) => {
+                Some(graph.input(index as usize + by))
+            }
+            _ => None,
+        })
+    }
+}

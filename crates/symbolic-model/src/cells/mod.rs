@@ -1,0 +1,480 @@
+//! The symbolic model: cells and their steps, worked out as they are reached and then kept.
+
+mod origin;
+mod partition;
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use ode_enclosure::{Interval, LANES};
+use rayon::prelude::*;
+
+pub use origin::Origin;
+pub use partition::{CellId, Cut};
+use partition::{Cover, Limit, Partition, Spans};
+
+use crate::{
+    Fate, Grid, Horizon, Image, Job, Memory, Observer, Plant, Schedule, Span, Stepper, Trace,
+};
+
+const NONE: u32 = u32::MAX;
+
+/// How long the steps of an [`Abstraction`] are.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum StepLength {
+    /// So many pieces of the schedule.
+    Pieces(u32),
+    /// For each cell, as long as its enclosure stays tight. Smaller cells get longer steps.
+    Adaptive,
+}
+
+/// Where a step starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Site {
+    /// The cell.
+    pub cell: CellId,
+    /// The memory of the control.
+    pub memory: Memory,
+    /// Whether only the states of the origin are meant.
+    pub at_origin: bool,
+}
+
+impl Site {
+    /// All of a cell.
+    pub fn new(cell: CellId, memory: Memory) -> Self {
+        Self {
+            cell,
+            memory,
+            at_origin: false,
+        }
+    }
+}
+
+/// A trace that an [`Abstraction`] has stored. Most steps share a few.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TraceId(u32);
+
+/// A stored step.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Transition {
+    /// What is observed.
+    pub trace: TraceId,
+    /// What happens after that.
+    pub fate: Fate,
+}
+
+/// The finite model of a plant under a schedule, for every way of cutting its state box into
+/// cells. Steps are stored by where they land, so they stay valid when other cells are split.
+#[derive(Debug)]
+pub struct Abstraction {
+    plant: Arc<Plant>,
+    observer: Arc<Observer>,
+    schedule: Schedule,
+    origin: Origin,
+    length: StepLength,
+    extent: Vec<f64>,
+    partition: Partition,
+    /// For each cell, its latest entry of `sites`.
+    latest: Vec<u32>,
+    sites: Vec<Expanded>,
+    transitions: Vec<Transition>,
+    traces: Vec<Arc<Trace>>,
+    trace_ids: HashMap<Arc<Trace>, TraceId>,
+    heap: usize,
+    work: u64,
+}
+
+#[derive(Debug)]
+struct Expanded {
+    memory: Memory,
+    at_origin: bool,
+    /// Its transitions end here, and start where those of the entry before end.
+    end: u32,
+    /// The entry before for the same cell.
+    earlier: u32,
+}
+
+impl Abstraction {
+    /// An abstraction with no step worked out yet. `extent` has, for each state variable, a
+    /// length that runs typically cover; cells are halved towards those proportions.
+    pub fn new(
+        plant: Arc<Plant>,
+        observer: Arc<Observer>,
+        schedule: Schedule,
+        origin: Origin,
+        length: StepLength,
+        extent: &[f64],
+    ) -> Self {
+        Self {
+            partition: Partition::new(plant.grid(), extent),
+            plant,
+            observer,
+            schedule,
+            origin,
+            length,
+            extent: extent.to_vec(),
+            latest: Vec::new(),
+            sites: Vec::new(),
+            transitions: Vec::new(),
+            traces: Vec::new(),
+            trace_ids: HashMap::new(),
+            heap: 0,
+            work: 0,
+        }
+    }
+
+    /// The grid whose cells are halved.
+    pub fn grid(&self) -> &Grid {
+        self.plant.grid()
+    }
+
+    /// The observer that traces refer to.
+    pub fn observer(&self) -> &Arc<Observer> {
+        &self.observer
+    }
+
+    /// The depths of the grid's own cells and of the smallest possible ones.
+    pub fn depths(&self) -> std::ops::RangeInclusive<u16> {
+        self.partition.base()..=self.partition.max_depth()
+    }
+
+    /// The first depth at which the extent spans at least `cells` cells on every axis.
+    pub fn depth_for(&self, cells: f64) -> u16 {
+        let is_fine = |&depth: &u16| {
+            let sides = self.grid().bounds(&self.partition.spans_at(depth));
+            sides
+                .iter()
+                .zip(&self.extent)
+                .all(|(side, extent)| side.width() * cells <= *extent)
+        };
+        self.depths()
+            .find(is_fine)
+            .unwrap_or(self.partition.max_depth())
+    }
+
+    /// How often the state box was halved to give a cell.
+    pub fn depth(&self, cell: CellId) -> u16 {
+        self.partition.depth(cell)
+    }
+
+    /// A box around a cell.
+    pub fn bounds(&self, cell: CellId) -> Vec<Interval> {
+        self.grid().bounds(&self.partition.spans(cell))
+    }
+
+    /// One more than the largest [`CellId::index`].
+    pub fn cell_capacity(&self) -> usize {
+        self.partition.len()
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.heap
+            + self.partition.bytes()
+            + self.latest.len() * 4
+            + self.sites.len() * size_of::<Expanded>()
+            + self.transitions.len() * size_of::<Transition>()
+    }
+
+    /// The work spent on steps so far, in the units of [`Plant::cost`].
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// How many sites have their steps worked out.
+    pub fn expanded(&self) -> usize {
+        self.sites.len()
+    }
+
+    /// The sites that runs start in; `None` if they may be more than `limit`, or at a `stop`.
+    pub fn roots(&mut self, cut: &Cut, limit: usize, stop: &dyn Fn() -> bool) -> Option<Vec<Site>> {
+        let mut cover = Cover::default();
+        for (within, _) in wrapped(self.grid(), self.origin.spans()) {
+            let admits = |spans: &[Span]| {
+                let common: Spans = spans.iter().zip(&within).map(|(a, b)| a.meet(*b)).collect();
+                self.origin.admits(&self.grid().bounds(&common))
+            };
+            self.partition.search(
+                cut,
+                &within,
+                admits,
+                Limit {
+                    entries: limit,
+                    stop,
+                },
+                &mut cover,
+            );
+        }
+        let mut cells = Vec::new();
+        (!cover.is_cut_short()).then(|| self.partition.store(&cover, &mut cells))?;
+        let memory = self.origin.memory;
+        Some(
+            cells
+                .into_iter()
+                .map(|cell| Site {
+                    cell,
+                    memory,
+                    at_origin: true,
+                })
+                .collect(),
+        )
+    }
+
+    /// Works out the steps of those sites that have none yet, in parallel. Returns false, and
+    /// stores nothing, if `stop` said so.
+    pub fn expand(&mut self, sites: &[Site], stop: &(dyn Fn() -> bool + Sync)) -> bool {
+        let mut new: Vec<_> = sites
+            .iter()
+            .copied()
+            .filter(|&site| self.entry(site).is_none())
+            .collect();
+        let mut seen = hashbrown::HashSet::with_capacity(new.len());
+        new.retain(|&site| seen.insert(site));
+        let stepper = || Stepper::<LANES>::new(&self.plant, &self.schedule, &self.observer);
+        let run = |stepper: &mut Stepper<'_, LANES>, sites: &[Site]| {
+            if stop() {
+                return None;
+            }
+            let jobs: Vec<_> = sites.iter().map(|&site| self.job(site)).collect();
+            let before = stepper.work();
+            let steps = stepper.run(&jobs, stop);
+            Some((steps, stepper.work() - before))
+        };
+        let batches: Option<Vec<_>> = new.par_chunks(LANES).map_init(stepper, run).collect();
+        let Some(batches) = batches.filter(|_| !stop()) else {
+            return false;
+        };
+        self.latest.resize(self.partition.len(), NONE);
+        for (sites, (steps, work)) in new.chunks(LANES).zip(batches) {
+            self.work += work;
+            let mut steps = steps.into_iter().peekable();
+            for (index, site) in sites.iter().enumerate() {
+                while let Some((_, step)) = steps.next_if(|(job, _)| *job == index) {
+                    self.heap += if let Fate::Lands(landing) = &step.fate {
+                        landing.image.bytes()
+                    } else {
+                        64
+                    };
+                    let trace = self.intern(step.trace);
+                    self.transitions.push(Transition {
+                        trace,
+                        fate: step.fate,
+                    });
+                }
+                let earlier =
+                    std::mem::replace(&mut self.latest[site.cell.index()], self.sites.len() as u32);
+                let end = self.transitions.len() as u32;
+                self.sites.push(Expanded {
+                    memory: site.memory,
+                    at_origin: site.at_origin,
+                    end,
+                    earlier,
+                });
+            }
+        }
+        true
+    }
+
+    /// The indices of the transitions of a site; none unless it was [expanded](Self::expand).
+    pub fn transitions_of(&self, site: Site) -> std::ops::Range<u32> {
+        let end = |entry: usize| self.sites[entry].end;
+        self.entry(site).map_or(0..0, |entry| {
+            entry.checked_sub(1).map_or(0, end)..end(entry)
+        })
+    }
+
+    /// One transition.
+    pub fn transition(&self, index: u32) -> &Transition {
+        &self.transitions[index as usize]
+    }
+
+    /// One trace.
+    pub fn trace(&self, id: TraceId) -> &Trace {
+        &self.traces[id.0 as usize]
+    }
+
+    /// The cells that each of some transitions lands in, found in parallel: one list after the
+    /// other, and where each ends. `None` if they are more than about `limit` in all, or
+    /// at a `stop`.
+    pub fn successors(
+        &mut self,
+        cut: &Cut,
+        transitions: &[u32],
+        limit: usize,
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Option<(Vec<CellId>, Vec<usize>)> {
+        use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+        let found = AtomicUsize::new(0);
+        let cover = |&index: &u32| {
+            let mut cover = Cover::default();
+            if let Fate::Lands(landing) = &self.transition(index).fate {
+                self.cover(
+                    cut,
+                    &landing.image,
+                    Limit {
+                        entries: limit.saturating_sub(found.load(Relaxed)),
+                        stop,
+                    },
+                    &mut cover,
+                );
+            }
+            found.fetch_add(cover.len(), Relaxed);
+            (!cover.is_cut_short()).then_some(cover)
+        };
+        let covers: Vec<_> = transitions
+            .par_iter()
+            .with_min_len(32)
+            .map(cover)
+            .collect::<Option<_>>()?;
+        let (mut cells, mut ends) = (Vec::new(), Vec::with_capacity(covers.len()));
+        for cover in &covers {
+            self.partition.store(cover, &mut cells);
+            ends.push(cells.len());
+        }
+        Some((cells, ends))
+    }
+
+    /// Calls `consume` with boxes that hold all runs during the steps from some sites, a few at
+    /// a time and one after the other. Returns false if `stop` cut that short.
+    pub fn tubes(
+        &self,
+        sites: &[Site],
+        stop: &(dyn Fn() -> bool + Sync),
+        consume: &(dyn Fn(&[Interval]) + Sync),
+    ) -> bool {
+        let stepper = || Stepper::<LANES>::new(&self.plant, &self.schedule, &self.observer);
+        sites
+            .par_chunks(LANES)
+            .for_each_init(stepper, |stepper, sites| {
+                if !stop() {
+                    let jobs: Vec<_> = sites.iter().map(|&site| self.job(site)).collect();
+                    consume(&stepper.tubes(&jobs, stop));
+                }
+            });
+        !stop()
+    }
+
+    fn cover(&self, cut: &Cut, image: &Image, limit: Limit<'_>, cover: &mut Cover) {
+        for (within, shift) in wrapped(self.grid(), image.spans()) {
+            if shift.iter().all(|&shift| shift == 0) {
+                self.partition
+                    .search(cut, &within, |spans| image.slabs_meet(spans), limit, cover);
+            } else {
+                let unwrap = |spans: &[Span]| {
+                    spans
+                        .iter()
+                        .zip(&shift)
+                        .map(|(span, &by)| span.shifted(by))
+                        .collect::<Spans>()
+                };
+                self.partition.search(
+                    cut,
+                    &within,
+                    |spans| image.slabs_meet(&unwrap(spans)),
+                    limit,
+                    cover,
+                );
+            }
+        }
+    }
+
+    fn entry(&self, site: Site) -> Option<usize> {
+        let mut entry = *self.latest.get(site.cell.index())?;
+        while let Some(expanded) = self.sites.get(entry as usize) {
+            if (expanded.memory, expanded.at_origin) == (site.memory, site.at_origin) {
+                return Some(entry as usize);
+            }
+            entry = expanded.earlier;
+        }
+        None
+    }
+
+    fn job(&self, site: Site) -> Job {
+        let spans = self.partition.spans(site.cell);
+        let mut job = Job::cell(self.grid(), &spans, site.memory, Horizon::pieces(1));
+        job.horizon = match self.length {
+            StepLength::Pieces(pieces) => Horizon::pieces(pieces),
+            StepLength::Adaptive => adaptive_horizon(&job.scale, &self.extent),
+        };
+        if site.at_origin {
+            self.origin.restrict(self.grid(), &mut job);
+        }
+        job
+    }
+
+    fn intern(&mut self, trace: Trace) -> TraceId {
+        if let Some(&id) = self.trace_ids.get(&trace) {
+            return id;
+        }
+        let (id, trace) = (TraceId(self.traces.len() as u32), Arc::new(trace));
+        self.heap += trace.bytes() + 112;
+        self.traces.push(Arc::clone(&trace));
+        self.trace_ids.insert(trace, id);
+        id
+    }
+}
+
+fn knob(name: &str, default: f64) -> f64 {
+    static KNOBS: std::sync::OnceLock<HashMap<String, f64>> = std::sync::OnceLock::new();
+    *KNOBS
+        .get_or_init(|| {
+            std::env::vars()
+                .filter_map(|(k, v)| Some((k, v.parse().ok()?)))
+                .collect()
+        })
+        .get(name)
+        .unwrap_or(&default)
+}
+
+/// Landing in cells again adds about half a cell on each side, so a step goes on until its own
+/// errors are as large. The other limits bound the cost of a step and the number of its
+/// successors. They grow as cells shrink, so that the error for each unit of time tends to zero.
+fn adaptive_horizon(scale: &[f64], extent: &[f64]) -> Horizon {
+    let fineness = scale
+        .iter()
+        .zip(extent)
+        .map(|(side, extent)| extent / side)
+        .fold(f64::INFINITY, f64::min);
+    let growth = fineness.max(1.0).sqrt();
+    Horizon {
+        attempts: (knob("ATT0", 16.0) + knob("ATT", 4.0) * growth).min(400.0) as u32,
+        slack: knob("SLACK", 0.4),
+        stretch: knob("STR0", 3.0) + knob("STR", 1.0) * growth / scale.len() as f64,
+        resolution: knob("RES", 3.0),
+        ..Horizon::pieces(u32::MAX)
+    }
+}
+
+/// The parts of a box of ticks that lie in each copy of the state box, moved into it, and how far
+/// they were moved down.
+fn wrapped(
+    grid: &Grid,
+    spans: &[Span],
+) -> smallvec::SmallVec<[(Spans, smallvec::SmallVec<[i64; 4]>); 1]> {
+    let mut parts = smallvec::SmallVec::from_buf([(
+        Spans::from_slice(spans),
+        smallvec::SmallVec::from_elem(0, spans.len()),
+    )]);
+    for (i, axis) in grid
+        .axes()
+        .iter()
+        .enumerate()
+        .filter(|(_, axis)| axis.wraps())
+    {
+        let copies = |(part, shift): &(Spans, smallvec::SmallVec<[i64; 4]>)| {
+            let (part, shift) = (part.clone(), shift.clone());
+            axis.turns(spans[i]).map(move |turn| {
+                let (mut part, mut shift) = (part.clone(), shift.clone());
+                shift[i] = turn * axis.span().end;
+                part[i] = spans[i].shifted(-shift[i]).meet(axis.span());
+                (part, shift)
+            })
+        };
+        parts = parts.iter().flat_map(copies).collect();
+    }
+    parts.retain(|(part, _)| part.iter().all(|span| !span.is_empty()));
+    parts
+}

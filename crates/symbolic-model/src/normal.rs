@@ -1,0 +1,79 @@
+//! Rewrites that put a system's expressions into the forms that the abstraction works with.
+
+use std::cmp::Ordering;
+
+use ode_enclosure::{Binary, Expr, Graph, Op, Unary};
+
+use crate::System;
+
+/// A comparison of a function with a constant.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Comparison {
+    /// Scaled so that multiples of a function become the same expression.
+    pub(crate) function: Expr,
+    pub(crate) threshold: Expr,
+    /// `function < threshold` if true, `function > threshold` if not.
+    pub(crate) below: bool,
+}
+
+impl Comparison {
+    /// The form of `left < right`.
+    pub(crate) fn of(graph: &mut Graph, left: Expr, right: Expr) -> Self {
+        let difference = graph.binary(Binary::Sub, left, right);
+        let form = graph.linear_form(difference);
+        let lead = form
+            .terms
+            .first()
+            .map(|&(_, lead)| (lead, graph.compare(lead, Expr::ZERO)));
+        let Some((lead, Some(sign @ (Ordering::Less | Ordering::Greater)))) = lead else {
+            return Self {
+                function: difference,
+                threshold: Expr::ZERO,
+                below: true,
+            };
+        };
+        let mut function = form.terms[0].0;
+        for &(term, coefficient) in &form.terms[1..] {
+            let factor = graph.binary(Binary::Div, coefficient, lead);
+            let scaled = graph.binary(Binary::Mul, factor, term);
+            function = graph.binary(Binary::Add, function, scaled);
+        }
+        let offset = graph.unary(Unary::Neg, form.offset);
+        let threshold = graph.binary(Binary::Div, offset, lead);
+        Self {
+            function,
+            threshold,
+            below: sign.is_gt(),
+        }
+    }
+
+    /// The input that is compared, if the function is nothing more.
+    pub(crate) fn variable(&self, graph: &Graph) -> Option<usize> {
+        match graph.op(self.function) {
+            Op::Input(index) => Some(index as usize),
+            _ => None,
+        }
+    }
+}
+
+/// Extends an expression periodically in each wrapped variable, to one period on either side of
+/// the state box. Sets can then cross a seam in one piece.
+pub(crate) fn across_seams(graph: &mut Graph, system: &System, mut expr: Expr) -> Expr {
+    for (index, variable) in system.state().iter().enumerate().filter(|(_, v)| v.wraps()) {
+        let [lower, upper] = variable.range().ends();
+        let period = graph.binary(Binary::Sub, upper, lower);
+        if graph.is_periodic(expr, index, period) {
+            continue;
+        }
+        let x = graph.input(index);
+        let [from_above, from_below] = [Binary::Sub, Binary::Add].map(|op| {
+            let moved = graph.binary(op, x, period);
+            graph.substitute(&[expr], |input| (input == index).then_some(moved))[0]
+        });
+        let under = graph.binary(Binary::Less, x, lower);
+        let before_end = graph.binary(Binary::Less, x, upper);
+        let inside = graph.choice(under, from_below, expr);
+        expr = graph.choice(before_end, inside, from_above);
+    }
+    expr
+}

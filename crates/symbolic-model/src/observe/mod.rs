@@ -1,0 +1,87 @@
+//! What the regions can do during a step, with no assumption on how often they change.
+//!
+//! Each function that a region compares with constants is a *track*. Its thresholds cut the real
+//! line into *positions*: even ones lie between thresholds and odd ones on them. For each time
+//! segment of a step, a [`Band`] says which positions a track can have and how it can move.
+//! A [`View`] turns that into the observation graph of some regions.
+
+mod sensor;
+mod tracks;
+mod view;
+
+pub(crate) use sensor::Sensor;
+pub use tracks::Observer;
+pub use view::{Dwell, Position, View};
+
+/// The positions that one track can have during a segment, and how it can move among them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Band {
+    first: u16,
+    /// On a wrapped variable, the positions go on from the last to position 0.
+    count: u16,
+    motion: Motion,
+}
+
+/// What a track can do, as a set of flags.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Motion(u16);
+
+impl Motion {
+    /// No time passes.
+    const INSTANT: Self = Self(0);
+    const LASTS: Self = Self(1);
+    const RISES: Self = Self(2);
+    const FALLS: Self = Self(4);
+    const RESTS: Self = Self(8);
+    const JUMPS: Self = Self(16);
+
+    /// The motion of a function whose time derivative is within `rate`. If that is bounded, the
+    /// function is continuous.
+    fn at(rate: ode_enclosure::Interval) -> Self {
+        let flag = |flag: Self, on: bool| if on { flag.0 } else { 0 };
+        let wild = !rate.is_bounded();
+        Self(
+            Self::LASTS.0
+                | flag(Self::JUMPS, wild)
+                | flag(Self::RISES, wild || rate.hi() > 0.0)
+                | flag(Self::FALLS, wild || rate.lo() < 0.0)
+                | flag(Self::RESTS, rate.contains(0.0)),
+        )
+    }
+
+    fn has(self, flag: Self) -> bool {
+        self.0 & flag.0 != 0
+    }
+}
+
+/// The bands of all tracks through one step: at its first instant, during each segment and, if
+/// the step lands, at its last instant.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Trace {
+    bands: Vec<Band>,
+    segments: usize,
+}
+
+impl Trace {
+    /// One band for each track, for each segment or instant in turn.
+    pub fn segments(&self) -> impl ExactSizeIterator<Item = &[Band]> {
+        let tracks = self.bands.len() / self.segments.max(1);
+        (0..self.segments).map(move |index| &self.bands[index * tracks..][..tracks])
+    }
+
+    /// The heap memory that it takes.
+    pub(crate) fn bytes(&self) -> usize {
+        self.bands.capacity() * size_of::<Band>()
+    }
+
+    /// Adds a segment unless it equals the last, which then allows the same words for both.
+    /// Says whether it was added.
+    pub(crate) fn push(&mut self, bands: &[Band]) -> bool {
+        let is_new = self.segments == 0 || !self.bands.ends_with(bands);
+        if is_new {
+            self.bands.extend_from_slice(bands);
+            self.segments += 1;
+        }
+        is_new
+    }
+}

@@ -1,0 +1,103 @@
+//! Reads the bands of all tracks off the enclosures of a batch.
+
+use ode_enclosure::{Batch, Interval, Lanes};
+
+use super::tracks::Source;
+use super::{Band, Motion, Observer};
+
+/// An observer with the scratch space of one thread.
+#[derive(Debug)]
+pub(crate) struct Sensor<'o, const L: usize> {
+    observer: &'o Observer,
+    functions: usize,
+    start: Vec<Lanes<L>>,
+    end: Vec<Lanes<L>>,
+    during: Vec<Lanes<L>>,
+    /// Registers for one lane.
+    single: Vec<Interval>,
+    bands: Vec<Band>,
+}
+
+impl<'o, const L: usize> Sensor<'o, L> {
+    pub(crate) fn new(observer: &'o Observer) -> Self {
+        let is_function =
+            |track: &&super::tracks::Track| matches!(track.source, Source::Function(_));
+        Self {
+            observer,
+            functions: observer.tracks.iter().filter(is_function).count(),
+            start: observer.values.registers(Lanes::splat),
+            end: observer.values.registers(Lanes::splat),
+            during: observer.rates.registers(Lanes::splat),
+            single: observer.values.registers(|value| value),
+            bands: Vec::new(),
+        }
+    }
+
+    /// The bands at an instant when the state is within `bounds`.
+    pub(crate) fn instant(&mut self, bounds: &[Interval]) -> &[Band] {
+        let observer = self.observer;
+        self.single[..bounds.len()].copy_from_slice(bounds);
+        observer.values.enclose(&mut self.single);
+        self.bands.clear();
+        self.bands.extend(observer.tracks.iter().map(|track| {
+            let range = match track.source {
+                Source::Variable(i) | Source::Angle(i) => bounds[i],
+                Source::Function(k) => observer.values.output(&self.single, k),
+            };
+            track.band(range, Motion::INSTANT)
+        }));
+        &self.bands
+    }
+
+    /// Evaluates the functions on the step that the batch has just attempted.
+    pub(crate) fn measure(&mut self, batch: &Batch<'_, L>) {
+        if self.functions == 0 {
+            return;
+        }
+        let n = batch.tube().len();
+        self.start[..n].copy_from_slice(&batch.bounds()[..n]);
+        self.end[..n].copy_from_slice(batch.ends());
+        self.during[..n].copy_from_slice(batch.tube());
+        self.during[n..2 * n].copy_from_slice(batch.rates());
+        self.observer.values.enclose_lanes(&mut self.start);
+        self.observer.values.enclose_lanes(&mut self.end);
+        self.observer.rates.enclose_lanes(&mut self.during);
+    }
+
+    /// The bands of one lane during the measured step, and whether a shorter step might say more:
+    /// some track may cross a threshold more than once, or two may cross in either order.
+    pub(crate) fn segment(&mut self, batch: &Batch<'_, L>, lane: usize) -> (&[Band], bool) {
+        let observer = self.observer;
+        let mut crossings = 0;
+        self.bands.clear();
+        for track in &observer.tracks {
+            let (range, rate) = match track.source {
+                Source::Variable(i) | Source::Angle(i) => {
+                    (batch.tube()[i].get(lane), batch.rates()[i].get(lane))
+                }
+                Source::Function(k) => {
+                    let range = observer.rates.output_ref(&self.during, k).get(lane);
+                    let rate = observer
+                        .rates
+                        .output_ref(&self.during, self.functions + k)
+                        .get(lane);
+                    let [start, end] = [&self.start, &self.end]
+                        .map(|at| observer.values.output_ref(at, k).get(lane));
+                    let swept = Interval::swept(start, end, rate, batch.step().get(lane).hi());
+                    match range.intersection(swept) {
+                        _ if !range.is_bounded() => (range, range),
+                        Some(both) if batch.follows_all_runs(lane) => (both, rate),
+                        _ => (range, rate),
+                    }
+                }
+            };
+            let band = track.band(range, Motion::at(rate));
+            if band.count > 1 {
+                crossings += u32::from(band.motion.has(Motion::RISES))
+                    + u32::from(band.motion.has(Motion::FALLS));
+            }
+            self.bands.push(band);
+        }
+        (&self.bands, crossings > 1)
+    }
+}

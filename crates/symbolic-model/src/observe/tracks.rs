@@ -1,0 +1,399 @@
+//! Regions as Boolean functions of positions on tracks.
+
+use std::cmp::Ordering;
+
+use hashbrown::HashMap;
+use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Tape, Unary};
+
+use super::{Band, Motion};
+use crate::System;
+use crate::normal::{Comparison, across_seams};
+
+/// More thresholds on one function start a second track, so that positions fit in 16 bits.
+const MAX_THRESHOLDS: usize = 8000;
+/// How many levels of `abs`, `min` and `max` are taken out of a comparison.
+const MAX_UNFOLDING: usize = 4;
+
+/// The tracks of some regions of a system.
+#[derive(Clone, Debug)]
+pub struct Observer {
+    pub(super) tracks: Vec<Track>,
+    /// The regions, as conditions whose inputs are the positions on the tracks.
+    pub(super) logic: Graph,
+    pub(super) regions: HashMap<usize, Expr>,
+    /// The functions of the [`Source::Function`] tracks, from the state.
+    pub(super) values: Tape,
+    /// The same functions and then their time derivatives, from the state and its velocities.
+    pub(super) rates: Tape,
+    /// The positions that the tracks of plain variables can have at time 0.
+    initial: Vec<Band>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Source {
+    Variable(usize),
+    /// A wrapped variable. Its first threshold is the seam, and position 0 lies just before it.
+    Angle(usize),
+    /// This output of the observer's tapes.
+    Function(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Track {
+    pub(super) source: Source,
+    /// Enclosures with increasing ends. An angle has three periods of them.
+    thresholds: Vec<Interval>,
+    /// The number of positions.
+    pub(super) size: u16,
+    /// The first and last position inside the state box.
+    possible: (usize, usize),
+}
+
+impl Track {
+    /// The band of a track whose value stays within `range`.
+    #[inline]
+    pub(super) fn band(&self, range: Interval, motion: Motion) -> Band {
+        let (mut first, mut last) = self.possible;
+        if range.is_bounded() {
+            let under = self.thresholds.partition_point(|t| t.hi() < range.lo());
+            let not_over = self.thresholds.partition_point(|t| t.lo() <= range.hi());
+            let starts_on = self
+                .thresholds
+                .get(under)
+                .is_some_and(|t| t.hi() == range.lo());
+            let ends_on = not_over > 0 && self.thresholds[not_over - 1].lo() == range.hi();
+            let (from, to) = (
+                2 * under + usize::from(starts_on),
+                2 * not_over - usize::from(ends_on),
+            );
+            (first, last) = (from.clamp(first, last), to.clamp(first, last));
+        }
+        let (size, count) = (usize::from(self.size), last.saturating_sub(first) + 1);
+        let first = match () {
+            () if count >= size => 0,
+            () if first >= size => first % size,
+            () => first,
+        };
+        // How a track moves between two thresholds makes no difference.
+        let plain = count == 1 && first % 2 == 0 && motion != Motion::INSTANT;
+        let motion = if plain { Motion::LASTS } else { motion };
+        Band {
+            first: first as u16,
+            count: count.min(size) as u16,
+            motion,
+        }
+    }
+}
+
+impl Observer {
+    /// Watches the regions with these indices.
+    ///
+    /// # Panics
+    /// If the system has no such region.
+    pub fn new(system: &System, regions: &[usize]) -> Self {
+        let mut builder = Builder {
+            system,
+            graph: system.graph().clone(),
+            drafts: Vec::new(),
+            by_function: HashMap::new(),
+            atoms: Vec::new(),
+            logic: Graph::new(),
+            translated: HashMap::new(),
+        };
+        let roots: Vec<_> = regions
+            .iter()
+            .map(|&r| builder.skeleton(system.regions()[r].condition()))
+            .collect();
+        let roots = builder.place_atoms(&roots);
+        let Builder {
+            mut graph,
+            drafts,
+            logic,
+            ..
+        } = builder;
+
+        let mut functions = Vec::new();
+        let tracks: Vec<_> = drafts
+            .iter()
+            .map(|draft| draft.finish(&mut graph, system, &mut functions))
+            .collect();
+        let initial = drafts.iter().zip(&tracks).map(|(draft, track)| {
+            let (first, last) = match track.source {
+                Source::Variable(i) => draft.between(&graph, system.initial().ranges()[i].ends()),
+                _ => (0, usize::from(track.size) - 1),
+            };
+            Band {
+                first: first as u16,
+                count: (last + 1 - first) as u16,
+                motion: Motion::INSTANT,
+            }
+        });
+        let initial = initial.collect();
+
+        let n = system.state().len();
+        let velocities: Vec<_> = (0..n).map(|i| graph.input(n + i)).collect();
+        let rates = graph.derivatives(&functions, |i| velocities[i]);
+        Self {
+            tracks,
+            logic,
+            regions: regions.iter().copied().zip(roots).collect(),
+            values: Tape::new(&graph, n, &functions),
+            rates: Tape::new(&graph, 2 * n, &[functions, rates].concat()),
+            initial,
+        }
+    }
+
+    /// Whether it watches the region with this index.
+    pub fn watches(&self, region: usize) -> bool {
+        self.regions.contains_key(&region)
+    }
+
+    /// The positions that exact arithmetic allows in the system's initial set. Rounding alone
+    /// could not tell that a start at `0.1` is not below a threshold at `0.1`.
+    pub fn initial(&self) -> &[Band] {
+        &self.initial
+    }
+}
+
+/// A track whose thresholds are still being gathered.
+struct Draft {
+    function: Expr,
+    angle: Option<usize>,
+    /// In an order that is proved.
+    thresholds: Vec<Expr>,
+}
+
+impl Draft {
+    /// Where a threshold is or belongs; `None` if its order among the others cannot be proved.
+    fn search(&self, graph: &Graph, threshold: Expr) -> Option<Result<usize, usize>> {
+        let mut proved = true;
+        let place = self.thresholds.binary_search_by(|&other| {
+            graph.compare(other, threshold).unwrap_or_else(|| {
+                proved = false;
+                Ordering::Equal
+            })
+        });
+        proved.then_some(place)
+    }
+
+    /// The first and last position that values between two constants can have.
+    fn between(&self, graph: &Graph, [lower, upper]: [Expr; 2]) -> (usize, usize) {
+        let position = |x| {
+            self.search(graph, x)
+                .map(|place| place.map_or_else(|i| 2 * i, |i| 2 * i + 1))
+        };
+        (
+            position(lower).unwrap_or(0),
+            position(upper).unwrap_or(2 * self.thresholds.len()),
+        )
+    }
+
+    fn finish(&self, graph: &mut Graph, system: &System, functions: &mut Vec<Expr>) -> Track {
+        let value = |x| graph.constant(x).unwrap_or(Interval::ANYTHING);
+        let mut thresholds: Vec<_> = self.thresholds.iter().map(|&t| value(t)).collect();
+        let positions = 2 * thresholds.len();
+        let (source, size, possible) = match (self.angle, graph.op(self.function)) {
+            (Some(i), _) => {
+                let [lower, upper] = system.state()[i].range().ends().map(value);
+                let turn = |by| thresholds.iter().map(move |&t| t + by);
+                let period = upper - lower;
+                thresholds = turn(-period)
+                    .chain(turn(Interval::ZERO))
+                    .chain(turn(period))
+                    .collect();
+                (Source::Angle(i), positions, (0, 3 * positions))
+            }
+            (_, Op::Input(i)) if !system.state()[i as usize].wraps() => {
+                let inside = self.between(graph, system.state()[i as usize].range().ends());
+                (Source::Variable(i as usize), positions + 1, inside)
+            }
+            _ => {
+                functions.push(across_seams(graph, system, self.function));
+                (
+                    Source::Function(functions.len() - 1),
+                    positions + 1,
+                    (0, positions),
+                )
+            }
+        };
+        // Enclosures of very close thresholds may be out of order; widening them mends that.
+        for i in 1..thresholds.len() {
+            let (before, this) = (thresholds[i - 1], thresholds[i]);
+            thresholds[i] = Interval::new(this.lo(), this.hi().max(before.hi()));
+        }
+        for i in (1..thresholds.len()).rev() {
+            let (this, after) = (thresholds[i - 1], thresholds[i]);
+            thresholds[i - 1] = Interval::new(this.lo().min(after.lo()), this.hi());
+        }
+        Track {
+            source,
+            thresholds,
+            size: size as u16,
+            possible,
+        }
+    }
+}
+
+struct Builder<'s> {
+    system: &'s System,
+    graph: Graph,
+    drafts: Vec<Draft>,
+    by_function: HashMap<Expr, Vec<usize>>,
+    /// Each comparison with its track. Until they are placed, they are the inputs of `logic`.
+    atoms: Vec<(usize, Comparison)>,
+    logic: Graph,
+    translated: HashMap<Expr, Expr>,
+}
+
+impl Builder<'_> {
+    /// Copies the Boolean structure of a condition into `logic`.
+    fn skeleton(&mut self, condition: Expr) -> Expr {
+        let mut stack = vec![condition];
+        while let Some(&next) = stack.last() {
+            let op = self.graph.op(next);
+            let translation = match op {
+                _ if next == Expr::ZERO || next == Expr::ONE => next,
+                Op::Unary(Unary::Not, _) | Op::Binary(Binary::And, ..) | Op::If(..) => {
+                    if let Some(missing) = op.operands().find(|x| !self.translated.contains_key(x))
+                    {
+                        stack.push(missing);
+                        continue;
+                    }
+                    self.logic
+                        .apply(op.map(|operand| self.translated[&operand]))
+                }
+                Op::Binary(Binary::Less, left, right) => self.less(left, right, MAX_UNFOLDING),
+                _ => self.less(Expr::ZERO, next, 0),
+            };
+            self.translated.insert(next, translation);
+            stack.pop();
+        }
+        self.translated[&condition]
+    }
+
+    /// Translates `left < right`. Taking `abs(x) < 1` apart lets it share a track with `x < 1`.
+    fn less(&mut self, left: Expr, right: Expr, depth: usize) -> Expr {
+        let comparison = Comparison::of(&mut self.graph, left, right);
+        let Comparison {
+            function,
+            threshold,
+            below,
+        } = comparison;
+        let (is_max, a, b) = match self.graph.op(function) {
+            Op::Unary(Unary::Abs, x) if depth > 0 => (true, x, self.graph.unary(Unary::Neg, x)),
+            Op::Binary(f @ (Binary::Min | Binary::Max), a, b) if depth > 0 => {
+                (f == Binary::Max, a, b)
+            }
+            _ if !self
+                .graph
+                .constant(threshold)
+                .is_some_and(Interval::is_bounded) =>
+            {
+                let function = self.graph.binary(Binary::Sub, left, right);
+                return self.atom(Comparison {
+                    function,
+                    threshold: Expr::ZERO,
+                    below: true,
+                });
+            }
+            _ => return self.atom(comparison),
+        };
+        let [a, b] = [a, b].map(|x| {
+            let (left, right) = if below {
+                (x, threshold)
+            } else {
+                (threshold, x)
+            };
+            self.less(left, right, depth - 1)
+        });
+        if is_max == below {
+            self.logic.binary(Binary::And, a, b)
+        } else {
+            self.logic.or(a, b)
+        }
+    }
+
+    fn atom(&mut self, comparison: Comparison) -> Expr {
+        let Comparison {
+            function,
+            threshold,
+            below,
+        } = comparison;
+        let truth = |holds| if holds { Expr::ONE } else { Expr::ZERO };
+        if let Some(order) = self.graph.compare(function, threshold) {
+            return truth(if below { order.is_lt() } else { order.is_gt() });
+        }
+        let mut angle = None;
+        if let Some(i) = comparison
+            .variable(&self.graph)
+            .filter(|&i| self.system.state()[i].wraps())
+        {
+            let ends = self.system.state()[i].range().ends();
+            match ends.map(|end| self.graph.compare(threshold, end)) {
+                [Some(Ordering::Less), _] => return truth(!below),
+                [_, Some(Ordering::Equal | Ordering::Greater)] => return truth(below),
+                [Some(_), Some(_)] => angle = Some((i, ends[0])),
+                _ => {}
+            }
+        }
+        let candidates = self.by_function.entry(function).or_default();
+        let fits = |&track: &usize| {
+            let draft = &self.drafts[track];
+            draft.angle.is_some() == angle.is_some()
+                && draft.thresholds.len() < MAX_THRESHOLDS
+                && draft.search(&self.graph, threshold).is_some()
+        };
+        let track = candidates.iter().copied().find(fits).unwrap_or_else(|| {
+            candidates.push(self.drafts.len());
+            let thresholds = angle.map(|(_, seam)| seam).into_iter().collect();
+            self.drafts.push(Draft {
+                function,
+                angle: angle.map(|(i, _)| i),
+                thresholds,
+            });
+            self.drafts.len() - 1
+        });
+        if let Some(Err(place)) = self.drafts[track].search(&self.graph, threshold) {
+            self.drafts[track].thresholds.insert(place, threshold);
+        }
+        self.atoms.push((track, comparison));
+        self.logic.input(self.atoms.len() - 1)
+    }
+
+    /// Replaces each atom by a comparison of positions, now that all thresholds are known.
+    fn place_atoms(&mut self, roots: &[Expr]) -> Vec<Expr> {
+        let mut placed = Vec::new();
+        for &(
+            track,
+            Comparison {
+                threshold, below, ..
+            },
+        ) in &self.atoms
+        {
+            let draft = &self.drafts[track];
+            let before = draft
+                .thresholds
+                .iter()
+                .take_while(|&&other| other != threshold)
+                .count();
+            let on = self.logic.integer(2 * before as i64 + 1);
+            let mut position = self.logic.input(track);
+            if draft.angle.is_some() {
+                let (at_top, top) = (
+                    self.logic.binary(Binary::Less, position, Expr::ONE),
+                    2 * draft.thresholds.len(),
+                );
+                let top = self.logic.integer(top as i64);
+                position = self.logic.choice(at_top, top, position);
+            }
+            let (left, right) = if below {
+                (position, on)
+            } else {
+                (on, position)
+            };
+            placed.push(self.logic.binary(Binary::Less, left, right));
+        }
+        self.logic
+            .substitute(roots, |atom| placed.get(atom).copied())
+    }
+}

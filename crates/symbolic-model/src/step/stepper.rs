@@ -1,0 +1,457 @@
+//! Drives a batch through the steps of some jobs.
+
+use ode_enclosure::{Batch, HeldValue, Interval, Status};
+use smallvec::SmallVec;
+
+use super::law::{Bounds, Case};
+use super::{Fate, Image, Job, Landing, Memory, Plant, Schedule, Step};
+use crate::observe::Sensor;
+use crate::{Axis, Observer, Span, Trace};
+
+/// How many attempts beyond its horizon a step may take to reach the next instant where it can end.
+const GRACE: u32 = 20_000;
+
+/// Takes steps, `L` at a time. Each thread needs its own.
+pub struct Stepper<'a, const L: usize> {
+    plant: &'a Plant,
+    schedule: &'a Schedule,
+    batch: Batch<'a, L>,
+    sensor: Sensor<'a, L>,
+    attempts: u64,
+    /// If asked for: an upper bound on the end of each segment of the last lane started.
+    times: Option<Vec<f64>>,
+    /// If asked for: boxes around the runs, one after the other.
+    tubes: Option<Vec<Interval>>,
+}
+
+/// The inputs that a policy chose, and its next memory.
+type Choice = (u32, Bounds);
+
+/// A step in progress.
+struct Lane<'j> {
+    job: &'j Job,
+    /// Where its result goes.
+    slot: usize,
+    memory: Memory,
+    trace: Trace,
+    elapsed: Interval,
+    pieces: u32,
+    attempts: u32,
+    /// How many periods each wrapped variable has been shifted down by.
+    turns: SmallVec<[i64; 4]>,
+}
+
+impl<'a, const L: usize> Stepper<'a, L> {
+    /// A stepper that watches the observer's regions.
+    pub fn new(plant: &'a Plant, schedule: &'a Schedule, observer: &'a Observer) -> Self {
+        let (batch, sensor) = (Batch::new(&plant.flow), Sensor::new(observer));
+        Self {
+            plant,
+            schedule,
+            batch,
+            sensor,
+            attempts: 0,
+            times: None,
+            tubes: None,
+        }
+    }
+
+    /// The steps of all jobs, in order, each with the index of its job. Once `stop` says so,
+    /// unfinished steps are lost.
+    pub fn run(&mut self, jobs: &[Job], stop: &dyn Fn() -> bool) -> Vec<(usize, Step)> {
+        let mut steps = Vec::with_capacity(jobs.len());
+        let mut lanes = Vec::with_capacity(L);
+        self.batch.clear();
+        for (index, job) in jobs.iter().enumerate() {
+            let cases =
+                self.plant
+                    .law
+                    .cases(job.memory.law, &self.plant.grid, &job.spans, &job.bounds);
+            let mut lost = Step {
+                trace: Trace::default(),
+                fate: Fate::Lost(Box::default()),
+            };
+            let Some((cases, choices)) = cases.zip(self.choices(job.memory, &job.spans)) else {
+                lost.trace.push(self.sensor.instant(&job.bounds));
+                lost.fate = Fate::Lost(job.bounds.iter().map(|side| side.mid()).collect());
+                steps.push((index, lost));
+                continue;
+            };
+            for (case, choice) in cases
+                .iter()
+                .flat_map(|case| choices.iter().map(move |choice| (case, choice)))
+            {
+                lanes.push(Some(self.start(
+                    lanes.len(),
+                    job,
+                    steps.len(),
+                    case,
+                    choice,
+                )));
+                steps.push((index, lost.clone()));
+                if lanes.len() == L {
+                    self.finish(&mut lanes, &mut steps, stop);
+                }
+            }
+        }
+        self.finish(&mut lanes, &mut steps, stop);
+        steps
+    }
+
+    /// The one step of a job, with an upper bound on the time at which each segment of its trace
+    /// ends; `None` if the control is not the same for all its runs.
+    pub fn run_timed(&mut self, job: &Job, stop: &dyn Fn() -> bool) -> Option<(Step, Vec<f64>)> {
+        self.times = Some(Vec::new());
+        let mut steps = self.run(std::slice::from_ref(job), stop);
+        let (step, times) = (steps.pop()?.1, self.times.take()?);
+        (steps.is_empty() && times.len() == step.trace.segments().len()).then_some((step, times))
+    }
+
+    /// Boxes that hold the runs of some jobs throughout their steps, one after the other.
+    pub fn tubes(&mut self, jobs: &[Job], stop: &dyn Fn() -> bool) -> Vec<Interval> {
+        self.tubes = Some(Vec::new());
+        self.run(jobs, stop);
+        self.tubes.take().unwrap_or_default()
+    }
+
+    /// The work done so far, in the units of [`Plant::cost`].
+    pub fn work(&self) -> u64 {
+        self.attempts * self.plant.cost()
+    }
+
+    fn choices(&self, memory: Memory, spans: &[Span]) -> Option<SmallVec<[Choice; 1]>> {
+        let mut choices: SmallVec<[Choice; 1]> = SmallVec::new();
+        let Some(policy) = &self.plant.policy else {
+            return Some(SmallVec::from_buf([(0, Bounds::new())]));
+        };
+        let defined = policy.choose(memory.policy, spans, &mut |memory, inputs| {
+            if !choices
+                .iter()
+                .any(|known| known.0 == memory && *known.1 == *inputs)
+            {
+                choices.push((memory, inputs.into()));
+            }
+        });
+        defined.then_some(choices)
+    }
+
+    fn start<'j>(
+        &mut self,
+        index: usize,
+        job: &'j Job,
+        slot: usize,
+        case: &Case,
+        choice: &Choice,
+    ) -> Lane<'j> {
+        let mut lane = Lane {
+            job,
+            slot,
+            memory: job.memory,
+            trace: Trace::default(),
+            elapsed: Interval::ZERO,
+            pieces: 0,
+            attempts: 0,
+            turns: SmallVec::from_elem(0, job.bounds.len()),
+        };
+        self.batch.start(index, &case.bounds, &job.scale);
+        self.note_instant(&mut lane, &case.bounds);
+        self.hold(index, &mut lane, case, choice);
+        self.begin_piece(index, &lane);
+        lane
+    }
+
+    fn hold(&mut self, index: usize, lane: &mut Lane<'_>, case: &Case, choice: &Choice) {
+        for (held, value) in self.plant.law.values(case) {
+            self.batch.hold(index, held, &value);
+        }
+        for (&held, &value) in self.plant.inputs.iter().zip(&choice.1) {
+            self.batch.hold(index, held, &HeldValue::constant(value));
+        }
+        (lane.memory.law, lane.memory.policy) = (case.mode, choice.0);
+    }
+
+    fn begin_piece(&mut self, index: usize, lane: &Lane<'_>) {
+        let piece = self.schedule.piece(lane.memory.phase);
+        self.batch.disturb(index, &piece.disturbances);
+        self.batch.run_for(index, piece.duration);
+    }
+
+    /// Runs the batch until every lane has its step.
+    fn finish(
+        &mut self,
+        lanes: &mut Vec<Option<Lane<'_>>>,
+        steps: &mut [(usize, Step)],
+        stop: &dyn Fn() -> bool,
+    ) {
+        let mut rounds = 0_u32;
+        while self.batch.attempt() {
+            rounds += 1;
+            let stopped = rounds.is_multiple_of(64) && stop();
+            self.sensor.measure(&self.batch);
+            let mut moved = [false; L];
+            for (index, slot) in lanes.iter_mut().enumerate() {
+                let Some(lane) = slot else { continue };
+                lane.attempts += 1;
+                if self.batch.status(index) == Status::Ready {
+                    let fate = self.observe(index, lane);
+                    moved[index] = self.batch.status(index) == Status::Ready;
+                    self.close(index, slot, fate, steps);
+                }
+            }
+            self.batch.commit();
+            for (index, slot) in lanes.iter_mut().enumerate() {
+                let Some(lane) = slot else { continue };
+                let exhausted = stopped
+                    || lane.attempts
+                        > lane
+                            .job
+                            .horizon
+                            .attempts
+                            .saturating_add(GRACE)
+                            .min(100 * GRACE);
+                let fate = if exhausted {
+                    Some(self.lost(index))
+                } else {
+                    self.go_on(index, lane, moved[index])
+                };
+                self.close(index, slot, fate, steps);
+            }
+        }
+        lanes.clear();
+        self.batch.clear();
+    }
+
+    fn close(
+        &mut self,
+        index: usize,
+        slot: &mut Option<Lane<'_>>,
+        fate: Option<Fate>,
+        steps: &mut [(usize, Step)],
+    ) {
+        if let Some(fate) = fate
+            && let Some(lane) = slot.take()
+        {
+            self.attempts += u64::from(lane.attempts);
+            steps[lane.slot].1 = Step {
+                trace: lane.trace,
+                fate,
+            };
+            self.batch.stop(index);
+        }
+    }
+
+    /// Adds the attempted segment to the trace, or asks for a shorter one, or ends the step.
+    fn observe(&mut self, index: usize, lane: &mut Lane<'_>) -> Option<Fate> {
+        let batch = &self.batch;
+        let (mut far, mut in_reach) = (false, true);
+        for (i, axis) in self.plant.grid.axes().iter().enumerate() {
+            let (tube, start) = (batch.tube()[i].get(index), batch.bounds()[i].get(index));
+            let allowed = lane.job.horizon.resolution * lane.job.scale[i].max(0.5 * start.width());
+            far |= tube.width() - start.width().min(batch.ends()[i].get(index).width()) > allowed;
+            if axis.wraps() {
+                // Expressions and thresholds are extended by one period on either side.
+                let ([lower, upper], period) = (axis.ends(), axis.length());
+                in_reach &= tube.lo() > (lower - period).hi() && tube.hi() < (upper + period).lo();
+            }
+        }
+        let exit = self.plant.faces.exit(batch, index, &self.plant.domain);
+        let (bands, unclear) = self.sensor.segment(batch, index);
+        if !in_reach || far && (unclear || exit.is_some()) {
+            self.batch.reject(index);
+            return None;
+        }
+        if let Some(face) = exit {
+            return Some(Fate::Leaves(face, self.middle(index)));
+        }
+        lane.elapsed = lane.elapsed + batch.step().get(index);
+        let is_new = lane.trace.push(bands);
+        if let Some(times) = self.times.as_mut().filter(|_| is_new) {
+            times.push(lane.elapsed.hi());
+        }
+        if let Some(tubes) = &mut self.tubes {
+            slice_tube(batch, index, tubes);
+        }
+        None
+    }
+
+    /// After a commit: ends the step, or sees that the lane runs on.
+    fn go_on(&mut self, index: usize, lane: &mut Lane<'_>, moved: bool) -> Option<Fate> {
+        if moved {
+            self.unwind(index, lane);
+        }
+        let is_endless = !self.schedule.piece(lane.memory.phase).duration.is_bounded();
+        let may_end = is_endless && lane.elapsed.lo() > 0.0;
+        match self.batch.status(index) {
+            Status::Running if may_end && self.is_due(index, lane) => Some(self.land(index, lane)),
+            Status::Running => None,
+            Status::Stuck if may_end => Some(self.land(index, lane)),
+            Status::Arrived => {
+                lane.pieces += 1;
+                lane.memory.phase = self.schedule.after(lane.memory.phase);
+                let samples = self.schedule.piece(lane.memory.phase).samples;
+                if samples && (self.is_due(index, lane) || self.sample(index, lane).is_none()) {
+                    return Some(self.land(index, lane));
+                }
+                self.begin_piece(index, lane);
+                None
+            }
+            _ => Some(self.lost(index)),
+        }
+    }
+
+    /// Keeps wrapped variables near the state box.
+    fn unwind(&mut self, index: usize, lane: &mut Lane<'_>) {
+        for (i, axis) in self
+            .plant
+            .grid
+            .axes()
+            .iter()
+            .enumerate()
+            .filter(|(_, axis)| axis.wraps())
+        {
+            let (middle, [lower, upper]) = (self.batch.bounds()[i].get(index).mid(), axis.ends());
+            let turn = i64::from(middle > upper.hi()) - i64::from(middle < lower.lo());
+            if turn != 0 {
+                self.batch.shift(
+                    index,
+                    i,
+                    if turn > 0 {
+                        -axis.length()
+                    } else {
+                        axis.length()
+                    },
+                );
+                lane.turns[i] = lane.turns[i].saturating_add(turn);
+            }
+        }
+    }
+
+    fn is_due(&self, index: usize, lane: &Lane<'_>) -> bool {
+        let horizon = &lane.job.horizon;
+        let is_worn = |(i, &scale): (usize, &f64)| {
+            self.batch.slack(index, i) > horizon.slack * scale
+                || self.batch.bounds()[i].get(index).width() > horizon.stretch * scale
+        };
+        lane.pieces >= horizon.pieces
+            || lane.attempts >= horizon.attempts
+            || lane.elapsed.lo() >= horizon.time
+            || lane.job.scale.iter().enumerate().any(is_worn)
+    }
+
+    /// Sets the held values at a sample inside a step, if all its runs take the same branch.
+    fn sample(&mut self, index: usize, lane: &mut Lane<'_>) -> Option<()> {
+        let n = lane.turns.len();
+        if self.batch.bounds().len() == n {
+            return Some(());
+        }
+        let bounds = self.bounds(index);
+        let centre: Bounds = (0..n)
+            .map(|i| Interval::point(self.batch.centre(index, i)))
+            .collect();
+        let around: Bounds = bounds
+            .iter()
+            .zip(&centre)
+            .map(|(side, centre)| side.hull(*centre))
+            .collect();
+        let case = self.plant.law.follow(lane.memory.law, &around, &centre)?;
+        let spans = if self.plant.policy.is_some() {
+            self.spans(index, lane)
+        } else {
+            SmallVec::new()
+        };
+        let choices = self
+            .choices(lane.memory, &spans)
+            .filter(|choices| choices.len() == 1)?;
+        self.hold(index, lane, &case, &choices[0]);
+        Some(())
+    }
+
+    fn land(&mut self, index: usize, lane: &mut Lane<'_>) -> Fate {
+        let set = self.batch.enclosure(index);
+        self.note_instant(lane, set.bounds());
+        let spans = self.spans(index, lane);
+        let mut progress = 0;
+        for (i, axis) in self.plant.grid.axes().iter().enumerate() {
+            let moved = self.batch.displacement()[i].get(index);
+            let inside = |span: Span| span.meet(axis.span()) == span;
+            if moved.is_bounded()
+                && lane.turns[i] == 0
+                && inside(spans[i])
+                && inside(lane.job.spans[i])
+            {
+                progress |=
+                    (u64::from(moved.lo() > 0.0) | u64::from(moved.hi() < 0.0) << 1) << (2 * i);
+            }
+        }
+        let image = Image::new(&self.plant.grid, spans, &set, &lane.job.scale);
+        Fate::Lands(Landing {
+            image,
+            memory: lane.memory,
+            progress,
+        })
+    }
+
+    /// The ticks that a lane's runs are in.
+    fn spans(&self, index: usize, lane: &Lane<'_>) -> SmallVec<[Span; 2]> {
+        let span = |(i, axis): (usize, &Axis)| {
+            let mut span = axis.ticks(self.batch.bounds()[i].get(index));
+            let displacement = self.batch.displacement()[i].get(index);
+            if displacement.is_bounded() && lane.turns[i].abs() < 100 {
+                let moved = axis.moved(lane.job.spans[i], displacement);
+                span = span.meet(moved.shifted(-lane.turns[i] * axis.span().end));
+            }
+            if axis.wraps() {
+                span
+            } else {
+                axis.confine(span)
+            }
+        };
+        self.plant
+            .grid
+            .axes()
+            .iter()
+            .enumerate()
+            .map(span)
+            .collect()
+    }
+
+    fn note_instant(&mut self, lane: &mut Lane<'_>, bounds: &[Interval]) {
+        let is_new = lane.trace.push(self.sensor.instant(bounds));
+        if let Some(times) = self.times.as_mut().filter(|_| is_new) {
+            times.push(lane.elapsed.hi());
+        }
+    }
+
+    fn lost(&self, index: usize) -> Fate {
+        Fate::Lost(self.middle(index))
+    }
+
+    fn middle(&self, index: usize) -> Box<[f64]> {
+        self.bounds(index).iter().map(|side| side.mid()).collect()
+    }
+
+    fn bounds(&self, index: usize) -> Bounds {
+        self.batch.bounds()[..self.plant.domain.len()]
+            .iter()
+            .map(|side| side.get(index))
+            .collect()
+    }
+}
+
+/// Cuts the tube of one segment into a few boxes, which hug a curved path better than one.
+fn slice_tube<const L: usize>(batch: &Batch<'_, L>, lane: usize, boxes: &mut Vec<Interval>) {
+    const SLICES: u32 = 4;
+    let fraction = |k| f64::from(k) / f64::from(SLICES);
+    for slice in 0..SLICES {
+        let before = Interval::new(fraction(slice), fraction(slice + 1));
+        for (i, tube) in batch.tube().iter().enumerate() {
+            let motion = batch.step().get(lane) * batch.rates()[i].get(lane);
+            let forward = batch.bounds()[i].get(lane) + before * motion;
+            let backward = batch.ends()[i].get(lane) - (Interval::ONE - before) * motion;
+            let both = forward
+                .intersection(backward)
+                .and_then(|both| both.intersection(tube.get(lane)));
+            boxes.push(both.unwrap_or(tube.get(lane)));
+        }
+    }
+}
