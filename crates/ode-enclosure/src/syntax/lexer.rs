@@ -213,7 +213,7 @@ fn is_blank(c: char) -> bool {
 
 fn stray(character: char, span: Range<usize>) -> SyntaxError {
     let help = match character {
-        '=' => "write `==` to compare; the value of a name is only the right-hand side",
+        '=' => "write `==` to compare; of an equation, write only the right-hand side",
         '[' | ']' | '{' | '}' => "group with `(` and `)`",
         '\'' | '′' | '’' => "a derivative is a state variable of its own, as in `\"x\": \"v\"`",
         '“' | '”' | '„' | '‘' => {

@@ -360,7 +360,7 @@ impl Parser<'_> {
             "write a choice as `if C then A else B`".to_owned()
         } else if token.kind == Kind::Not || matches!(before.term, Term::Condition(_)) {
             "join conditions with `&` or `|`".to_owned()
-        } else if left.len() + right.len() <= 40 {
+        } else if left.len() + right.len() <= 40 && token.kind != Kind::Open {
             format!("write `{left}*{right}` to multiply")
         } else {
             "write `*` to multiply".to_owned()
