@@ -4,6 +4,7 @@ mod bench;
 mod cross_check;
 mod process;
 mod section;
+mod spot;
 mod workspace;
 
 use anyhow::Result;

@@ -24,6 +24,7 @@ pub(crate) enum Limit {
     AcceptingSets(usize),
     States(usize),
     Edges(usize),
+    EdgesOfState(usize),
     GuardNodes(usize),
     Steps(u64),
     Subformulas {
@@ -91,9 +92,13 @@ impl fmt::Display for Limit {
             ),
             Self::States(limit) => write!(f, "{TOO_LARGE}: it passes the limit of {limit} states"),
             Self::Edges(limit) => write!(f, "{TOO_LARGE}: it passes the limit of {limit} edges"),
+            Self::EdgesOfState(limit) => write!(
+                f,
+                "{TOO_LARGE}: it passes the limit of {limit} edges from one state"
+            ),
             Self::GuardNodes(limit) => write!(
                 f,
-                "{TOO_LARGE}: its guards pass the limit of {limit} decision nodes"
+                "{TOO_LARGE}: it passes the limit of {limit} decision nodes in the guards of its edges"
             ),
             Self::Steps(limit) => write!(
                 f,

@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: measures speed and memory side by side, and prints Markdown tables.
 
+mod automata;
 mod games;
 mod table;
 mod timing;
@@ -16,6 +17,7 @@ type Section = fn(&Args, &mut Table) -> Result<()>;
 
 const SECTIONS: &[(&str, Section)] = &[
     // One line a section.
+    ("automata", automata::run),
     ("games", games::run),
 ];
 

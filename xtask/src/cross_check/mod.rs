@@ -1,5 +1,7 @@
 //! `cargo xtask cross-check`: compares results with independent tools.
 
+mod spot;
+
 use anyhow::{Result, ensure};
 
 use crate::section;
@@ -9,6 +11,7 @@ type Section = fn(&Args) -> Result<()>;
 
 const SECTIONS: &[(&str, Section)] = &[
     // One line a section.
+    ("spot", spot::run),
 ];
 
 #[derive(clap::Args)]

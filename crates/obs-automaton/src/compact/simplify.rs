@@ -129,6 +129,15 @@ impl Store<'_, '_> {
     /// One temporal formula for `f | g`.
     fn combine(&mut self, side: Side, f: Id, g: Id) -> Option<Id> {
         let dual = side.dual();
+        if side == Side::Some
+            && self.absorbs(side, g)
+            && let Some(goal) = self.goal(f)
+        {
+            // F a | e = F (a | e), so that one state waits for both.
+            let other = self.goal(g).unwrap_or(g);
+            let either = self.junction(side, &[goal, other]);
+            return Some(self.temporal(side, Id::TRUE, either));
+        }
         if let (Some((a, b)), Some((c, d))) = (self.as_temporal(side, f), self.as_temporal(side, g))
         {
             // (a U b) | (a U d) = a U (b | d). A state holds `G b` and `G d` side by side at no
@@ -159,6 +168,19 @@ impl Store<'_, '_> {
         recurring.then(|| {
             let either = self.junction(side, &[b, d]);
             self.temporal(dual, a, either)
+        })
+    }
+
+    /// The `a` for which a formula is `F a`, also where that has become `F a' & t`.
+    fn goal(&mut self, formula: Id) -> Option<Id> {
+        let mut members = self.members(Side::All, formula);
+        let waits = |&id: &Id| self.as_unary(Side::Some, id).is_some();
+        let place = members.iter().position(|&id| !self.is_timeless(id));
+        let place = place.or_else(|| members.iter().position(waits))?;
+        let goal = self.as_unary(Side::Some, members.remove(place))?;
+        members.iter().all(|&id| self.is_timeless(id)).then(|| {
+            members.push(goal);
+            self.junction(Side::All, &members)
         })
     }
 

@@ -13,10 +13,11 @@ use super::store::{Id, Ids, Shape, Side, Store};
 use crate::Error;
 use crate::bdd::{Bdd, Bdds};
 use crate::budget::Budget;
+use crate::error::Limit;
 use crate::graph::{Graph, Transition};
 
 /// Longer lists of terms are not searched for pairs in which one is better.
-const MAX_COMPARED: usize = 1024;
+const MAX_COMPARED: usize = 128;
 
 /// With more `G F` of Boolean formulas than this in a conjunction, an edge credits only one of
 /// them. That takes n + 1 edges instead of 2ⁿ, and a run can still credit each in turn.
@@ -56,32 +57,47 @@ impl<const N: usize> Term<N> {
 /// The subformulas of a formula, operands first.
 pub(super) struct Closure {
     all: Vec<Id>,
+    uses: Vec<Use>,
     pub(super) obligations: Vec<Id>,
 }
 
 impl Closure {
     pub(super) fn new(store: &Store, root: Id) -> Self {
-        let mut used = vec![false; root.index() + 1];
-        used[root.index()] = true;
-        for index in (0..used.len()).rev() {
-            match store.shape(Id(index as u32)) {
-                _ if !used[index] => {}
-                Shape::Boolean(_) => {}
-                Shape::Junction(_, members) => members
-                    .iter()
-                    .for_each(|member| used[member.index()] = true),
-                Shape::Temporal(_, left, right) => {
-                    (used[left.index()], used[right.index()]) = (true, true)
-                }
+        let mut uses = vec![Use::Never; root.index() + 1];
+        uses[root.index()] = Use::Finitely;
+        for index in (0..uses.len()).rev() {
+            let own = uses[index];
+            let (operands, inherited) = match store.shape(Id(index as u32)) {
+                _ if own == Use::Never => continue,
+                Shape::Boolean(_) => continue,
+                Shape::Junction(_, members) => (&members[..], own),
+                Shape::Temporal(Side::Some, left, right) => (&[*left, *right][..], own),
+                Shape::Temporal(Side::All, left, right) => (&[*left, *right][..], Use::Endlessly),
+            };
+            for operand in operands {
+                uses[operand.index()] = uses[operand.index()].max(inherited);
             }
         }
-        let all: Vec<Id> = (0..=root.0).map(Id).filter(|id| used[id.index()]).collect();
+        let all: Vec<Id> = (0..=root.0)
+            .map(Id)
+            .filter(|id| uses[id.index()] != Use::Never)
+            .collect();
         let is_temporal = |&id: &Id| matches!(store.shape(id), Shape::Temporal(..));
         Self {
             obligations: all.iter().copied().filter(is_temporal).collect(),
             all,
+            uses,
         }
     }
+}
+
+/// How often an accepting run may have to start on a subformula.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Use {
+    Never,
+    Finitely,
+    /// It is inside an `R`.
+    Endlessly,
 }
 
 /// Labels are promises.
@@ -95,7 +111,11 @@ pub(super) fn build<const N: usize>(
     for &id in &closure.all {
         let terms = tableau.expand(store, id)?;
         stored += terms.len();
-        check_length::<N>(store.bdds.budget, stored)?;
+        // Wide terms count for more, because they take more memory.
+        let limit = (store.bdds.budget.options.max_edges / N).max(1 << 12);
+        if stored > limit {
+            return Err(Limit::Edges(store.bdds.budget.options.max_edges).into());
+        }
         tableau.expansions[id.index()] = terms;
     }
     // Unless the formula is a conjunction of obligations, it is a state of its own kind.
@@ -108,8 +128,10 @@ pub(super) fn build<const N: usize>(
         .try_fold(Set::EMPTY, |state, part| Some(state | part?));
     let initial = initial.map(|state| tableau.canonical(state));
     let (graph, _) = Graph::explore(store.bdds, initial, |bdds, state, row| {
+        let (active, resting) = state.map(|state| tableau.activate(state)).unzip();
+        let resting = resting.unwrap_or(Set::EMPTY);
         let product;
-        let terms = match state.map(|state| tableau.outermost(state)).as_deref() {
+        let terms = match active.as_deref() {
             None => &tableau.expansions[root.index()],
             Some([only]) => &tableau.expansions[only.index()],
             Some(several) => {
@@ -118,16 +140,16 @@ pub(super) fn build<const N: usize>(
             }
         };
         row.extend(terms.iter().map(|term| Transition {
-            target: Some(tableau.canonical(term.next)),
+            target: Some(tableau.canonical(term.next | resting)),
             guard: term.guard,
-            label: term.promises,
+            label: term.promises | resting,
         }));
         Ok(())
     })?;
     Ok(graph)
 }
 
-/// The tables other than `expansions` are by obligation.
+/// Sets hold indices into `obligations`, and the lists are by that index too.
 struct Tableau<'a, const N: usize> {
     obligations: &'a [Id],
     /// Itself, and those whose expansion is a factor of its own, as `F a` is in `G F a`.
@@ -137,6 +159,9 @@ struct Tableau<'a, const N: usize> {
     supersedes: Vec<Set<N>>,
     /// For `G F a` with a Boolean `a`: that guard, and the obligation `F a`.
     recurrences: Vec<Option<(Bdd, usize)>>,
+    timeless: Set<N>,
+    /// The `U` obligations that are neither timeless nor inside an `R`.
+    passing: Set<N>,
     /// By formula.
     expansions: Vec<Terms<N>>,
 }
@@ -151,10 +176,19 @@ impl<'a, const N: usize> Tableau<'a, N> {
             implies: Vec::with_capacity(count),
             supersedes: Vec::with_capacity(count),
             recurrences: Vec::with_capacity(count),
+            timeless: Set::EMPTY,
+            passing: Set::EMPTY,
             expansions: vec![Vec::new(); root.index() + 1],
         };
         for (bit, &id) in obligations.iter().enumerate() {
             store.bdds.budget.spend(count)?;
+            if store.is_timeless(id) {
+                tableau.timeless |= Set::of(bit);
+            } else if closure.uses[id.index()] == Use::Finitely
+                && store.as_temporal(Side::Some, id).is_some()
+            {
+                tableau.passing |= Set::of(bit);
+            }
             let mut unfolds = Set::of(bit);
             if let Some((_, right)) = store.as_temporal(Side::All, id) {
                 for part in store
@@ -204,15 +238,22 @@ impl<'a, const N: usize> Tableau<'a, N> {
         }
     }
 
-    /// The obligations of a state that no other unfolds into.
-    fn outermost(&self, state: Set<N>) -> Ids {
+    /// The obligations of a state that are to be expanded, and those that rest.
+    ///
+    /// A timeless obligation can start at any time, so it rests, as a promise, while one is pending
+    /// that will be over for good. Those that another unfolds into come with that one.
+    fn activate(&self, state: Set<N>) -> (Ids, Set<N>) {
         let inner = state.iter().fold(Set::EMPTY, |inner, bit| {
             inner | (self.unfolds[bit] - Set::of(bit))
         });
-        (state - inner)
-            .iter()
-            .map(|bit| self.obligations[bit])
-            .collect()
+        let outer = state - inner;
+        let resting = if (state & self.passing).is_empty() {
+            Set::EMPTY
+        } else {
+            outer & self.timeless
+        };
+        let active = (outer - resting).iter().map(|bit| self.obligations[bit]);
+        (active.collect(), resting.image(&self.unfolds))
     }
 
     /// The term that puts an obligation off.
@@ -374,7 +415,13 @@ fn tidy<const N: usize>(bdds: &mut Bdds, terms: &mut Terms<N>) -> Result<(), Err
     Ok(())
 }
 
-/// Terms become edges, and wide ones count for more because they take more memory.
+/// The terms of one list become the edges of one state. A state with this many is among very many
+/// like it, so there is no need to build them to see the automaton fail.
 fn check_length<const N: usize>(budget: &Budget, terms: usize) -> Result<(), Error> {
-    budget.check_size(0, terms * N)
+    let limit = (budget.options.max_edges / (16 * N)).max(1 << 12);
+    if terms > limit {
+        Err(Limit::EdgesOfState(limit).into())
+    } else {
+        Ok(())
+    }
 }

@@ -308,7 +308,7 @@ impl Caption {
             .map(|(text, marks)| text_width(text, FONT_SIZE) + badges_width(*marks));
         Extent {
             width: widths.fold(0.0, f64::max) + 6.0,
-            above: LINE_HEIGHT * self.lines.len() as f64,
+            above: LINE_HEIGHT * self.lines.len() as f64 + 3.0,
             below: 0.0,
         }
     }

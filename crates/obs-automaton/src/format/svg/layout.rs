@@ -62,7 +62,8 @@ impl Layout {
         }
         links.iter().for_each(|link| layout.add_route(link));
         layout.untangle();
-        layout.straighten();
+        layout.settle(nodes.len());
+        layout.level();
         layout.spread();
         layout
     }
@@ -179,13 +180,7 @@ impl Layout {
     }
 
     /// Moves each slot toward its neighbours, keeping the order and the gaps of its column.
-    fn straighten(&mut self) {
-        let nodes = self.slots.len()
-            - self
-                .routes
-                .iter()
-                .map(|route| route.slots.len() - 2)
-                .sum::<usize>();
+    fn settle(&mut self, nodes: usize) {
         // A bend is better next to a node than in the middle of a link.
         let stiffness = |a: usize, b: usize| if a.min(b) < nodes { 1.0 } else { 12.0 };
         self.slots.iter_mut().for_each(|slot| slot.y = 0.0);
@@ -223,6 +218,38 @@ impl Layout {
                 self.slots[slot].y = base + offset;
             }
         }
+    }
+
+    /// Gives the slots of a link one height, and makes room for that.
+    fn level(&mut self) {
+        let leaders = self.leaders();
+        let mut wishes = vec![(0.0, 0.0); self.slots.len()];
+        for (slot, &leader) in self.slots.iter().zip(&leaders) {
+            wishes[leader] = (wishes[leader].0 + slot.y, wishes[leader].1 + 1.0);
+        }
+        let stacked = self.columns.iter().flat_map(|column| column.windows(2));
+        let gaps: Vec<_> = stacked
+            .map(|pair| {
+                let gap =
+                    self.slots[pair[0]].extent.below + ROW_GAP + self.slots[pair[1]].extent.above;
+                (leaders[pair[0]], leaders[pair[1]], gap)
+            })
+            .collect();
+        // Pushing down and pushing up each keep all the gaps, and so does their mean.
+        let mut down: Vec<f64> = wishes
+            .iter()
+            .map(|&(sum, count)| sum / f64::max(count, 1.0))
+            .collect();
+        let mut up = down.clone();
+        for _ in 0..self.slots.len() {
+            for &(upper, lower, gap) in &gaps {
+                down[lower] = down[lower].max(down[upper] + gap);
+                up[upper] = up[upper].min(up[lower] - gap);
+            }
+        }
+        for (slot, &leader) in self.slots.iter_mut().zip(&leaders) {
+            slot.y = (down[leader] + up[leader]) / 2.0;
+        }
         let top = self
             .slots
             .iter()
@@ -232,6 +259,27 @@ impl Layout {
             slot.y -= top;
             self.height = self.height.max(slot.y + slot.extent.below);
         }
+    }
+
+    /// For each slot, the first of the level stretch that it is in. Level lines cannot cross, so a
+    /// link starts a new stretch where it crosses an earlier one.
+    fn leaders(&self) -> Vec<usize> {
+        let mut leaders: Vec<usize> = (0..self.slots.len()).collect();
+        let mut level = vec![Vec::new(); self.columns.len()];
+        for route in &self.routes {
+            for pair in route.slots[1..route.slots.len() - 1].windows(2) {
+                let (left, right) = (&self.slots[pair[0]], &self.slots[pair[1]]);
+                let lines = &mut level[left.column];
+                if lines
+                    .iter()
+                    .all(|&(from, to)| (from < left.y) == (to < right.y))
+                {
+                    lines.push((left.y, right.y));
+                    leaders[pair[1]] = leaders[pair[0]];
+                }
+            }
+        }
+        leaders
     }
 
     /// Places the columns, further apart where lines are steep.
