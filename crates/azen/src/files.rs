@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use model_file::{Diagnostic, Model, Source};
+use obs_verify::{Controller, System};
 use tempfile::NamedTempFile;
 
 use crate::console;
@@ -24,6 +25,16 @@ pub(crate) fn read_model(path: &Path) -> Result<Model, Diagnostic> {
     let model = Model::from_source(&read_text(path)?)?;
     console::warn(model.warnings());
     Ok(model)
+}
+
+/// Reads a controller, which must have been made for this system.
+pub(crate) fn read_controller(path: &Path, system: &System) -> Result<Controller, Diagnostic> {
+    let _phase = tracing::info_span!("read controller").entered();
+    let failed = |cause: &dyn std::fmt::Display| {
+        Diagnostic::error(format!("cannot use `{}`: {cause}", path.display()))
+    };
+    let text = fs::read(path).map_err(|cause| failed(&cause))?;
+    Controller::read(text, system).map_err(|cause| failed(&cause))
 }
 
 /// A file that is to be written. Make it before long work, so that a bad path shows at once.

@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use clap::{ArgAction, Parser, Subcommand};
 
-use commands::{automaton, completions, game, new, simulate, verify};
+use commands::{automaton, completions, game, new, simulate, synthesize, verify};
 use console::Failure;
 
 const EXAMPLES: &str = "\
@@ -44,6 +44,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Verify(verify::Args),
+    Synthesize(synthesize::Args),
     Simulate(simulate::Args),
     Automaton(automaton::Args),
     Game(game::Args),
@@ -65,6 +66,7 @@ fn main() -> ExitCode {
     console::start_logging(cli.verbose);
     let result = match cli.command {
         Command::Verify(args) => verify::run(&args),
+        Command::Synthesize(args) => synthesize::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Automaton(args) => automaton::run(&args),
         Command::Game(args) => game::run(&args),

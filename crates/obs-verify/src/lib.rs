@@ -7,11 +7,12 @@ mod escape;
 mod models;
 mod options;
 mod outcome;
-mod search;
 mod proof;
 mod reached;
 mod replay;
+mod search;
 mod subject;
+mod synthesis;
 mod verifier;
 mod witness;
 
@@ -20,7 +21,8 @@ pub use ltl_syntax::Formula;
 pub use ode_enclosure::Interval;
 pub use options::{Method, Options, Progress};
 pub use outcome::{Cause, Counterexample, Outcome, Reason, Verdict, Visit};
-pub use symbolic_model::System;
+pub use symbolic_model::{Controller, Scope, System};
+pub use synthesis::{Synthesis, synthesize};
 pub use verifier::Verifier;
 pub use witness::Witness;
 

@@ -2,6 +2,7 @@
 
 mod automata;
 mod games;
+mod synthesis;
 mod table;
 mod timing;
 
@@ -19,6 +20,7 @@ const SECTIONS: &[(&str, Section)] = &[
     // One line a section.
     ("automata", automata::run),
     ("games", games::run),
+    ("synthesis", synthesis::run),
 ];
 
 #[derive(clap::Args)]

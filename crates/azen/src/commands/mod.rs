@@ -5,4 +5,5 @@ pub(crate) mod completions;
 pub(crate) mod game;
 pub(crate) mod new;
 pub(crate) mod simulate;
+pub(crate) mod synthesize;
 pub(crate) mod verify;

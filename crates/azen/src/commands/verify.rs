@@ -1,10 +1,13 @@
 //! `azen verify`
 
+use std::path::PathBuf;
+
 use model_file::Spec;
 use obs_verify::{Outcome, System, Verdict, Verifier};
 
 use crate::Status;
 use crate::console::{self, Failure};
+use crate::files;
 use crate::limits::Limits;
 use crate::progress::Spinner;
 use crate::results::json;
@@ -27,6 +30,9 @@ pub(crate) struct Args {
     /// How to decide
     #[arg(long, value_enum, default_value_t = Method::Sound)]
     method: Method,
+    /// Let this controller, from `azen synthesize --out`, choose the inputs
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    controller: Option<PathBuf>,
     #[command(flatten)]
     limits: Limits,
     /// Print one JSON object instead of a table
@@ -45,12 +51,20 @@ enum Method {
 pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     let (model, specs) = args.selection.load()?;
     let system = model.system();
+    let controller = args
+        .controller
+        .as_deref()
+        .map(|path| files::read_controller(path, system))
+        .transpose()?;
     let spinner = Spinner::default();
     let options = args.limits.start(&spinner)?.method(match args.method {
         Method::Sound => obs_verify::Method::Sound,
         Method::Paper => obs_verify::Method::Paper,
     });
-    let mut verifier = Verifier::new(system, options)?;
+    let mut verifier = match &controller {
+        Some(controller) => Verifier::with_controller(system, controller, options)?,
+        None => Verifier::new(system, options)?,
+    };
     verifier.plan(specs.iter().map(Spec::formula));
 
     let table = (!args.json).then(|| Table::new(&specs));

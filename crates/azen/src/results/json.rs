@@ -1,7 +1,7 @@
 //! Results as one JSON object.
 
 use model_file::{Diagnostic, Spec};
-use obs_verify::{Outcome, Reason, System, Visit, Witness};
+use obs_verify::{Interval, Outcome, Reason, Synthesis, System, Visit, Witness};
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 use symbolic_model::Variable;
@@ -72,6 +72,47 @@ impl<'o> Verified<'o> {
                 cycle: cells(path.cycle()),
             }),
             notes: outcome.notes(),
+        }
+    }
+}
+
+/// The result of synthesis for one spec.
+#[derive(Serialize)]
+pub(crate) struct Synthesized<'o> {
+    name: &'o str,
+    formula: String,
+    verdict: &'o str,
+    cells: usize,
+    winning_cells: usize,
+    seconds: f64,
+    #[serde(flatten)]
+    reason: Option<Why>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    losing: Vec<Named<'o, [f64; 2]>>,
+}
+
+impl<'o> Synthesized<'o> {
+    pub(crate) fn new(
+        spec: &'o Spec,
+        verdict: &'o str,
+        synthesis: &Synthesis,
+        system: &'o System,
+    ) -> Self {
+        let named = |bounds: &[Interval]| {
+            Named(
+                system.state(),
+                bounds.iter().map(|side| [side.lo(), side.hi()]).collect(),
+            )
+        };
+        Self {
+            name: spec.name(),
+            formula: spec.formula().to_string(),
+            verdict,
+            cells: synthesis.cells(),
+            winning_cells: synthesis.winning_cells(),
+            seconds: synthesis.elapsed().as_micros() as f64 / 1e6,
+            reason: synthesis.reason().map(Why::new),
+            losing: synthesis.losing().map(named).collect(),
         }
     }
 }

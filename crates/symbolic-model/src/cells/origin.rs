@@ -97,12 +97,12 @@ impl Origin {
         }
     }
 
-    pub(super) fn spans(&self) -> &[Span] {
+    pub(crate) fn spans(&self) -> &[Span] {
         &self.spans
     }
 
     /// Whether a box may have a state that meets the condition.
-    pub(super) fn admits(&self, bounds: &[Interval]) -> bool {
+    pub(crate) fn admits(&self, bounds: &[Interval]) -> bool {
         self.truth(bounds) != Some(false)
     }
 

@@ -5,13 +5,18 @@
 //! segment of a step, a [`Band`] says which positions a track can have and how it can move.
 //! A [`View`] turns that into the observation graph of some regions.
 
+mod probe;
 mod sensor;
 mod tracks;
 mod view;
+mod words;
 
+pub(crate) use probe::Probe;
 pub(crate) use sensor::Sensor;
 pub use tracks::Observer;
 pub use view::{Dwell, Position, View};
+pub(crate) use words::WordReader;
+pub use words::{Prefix, Words};
 
 /// The positions that one track can have during a segment, and how it can move among them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

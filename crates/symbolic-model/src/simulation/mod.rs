@@ -131,7 +131,7 @@ fn as_float(system: &System, constant: Expr) -> Option<f64> {
     [around.lo(), around.hi()].into_iter().find(prints_as_it)
 }
 
-fn nearest(system: &System, constant: Expr) -> f64 {
+pub(crate) fn nearest(system: &System, constant: Expr) -> f64 {
     let around = system.value(constant);
     if around.width() == 0.0 {
         return around.lo();

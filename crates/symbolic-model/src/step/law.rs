@@ -150,6 +150,10 @@ impl Law {
         })
     }
 
+    pub(super) fn mode_count(&self) -> u32 {
+        self.modes.len() as u32
+    }
+
     /// For each law of a case: the index of its held value, and that value.
     pub(super) fn values<'a>(
         &'a self,

@@ -96,6 +96,18 @@ impl Plant {
         &self.grid
     }
 
+    pub(crate) fn flow(&self) -> &Flow {
+        &self.flow
+    }
+
+    /// Each memory that the system's laws can have at a sample.
+    pub(crate) fn law_memories(&self) -> impl Iterator<Item = Memory> {
+        (0..self.law.mode_count()).map(|law| Memory {
+            law,
+            ..Memory::default()
+        })
+    }
+
     /// Roughly the nanoseconds that one lane takes for one attempt, as a unit of work that is the
     /// same on every run.
     pub fn cost(&self) -> u64 {

@@ -41,6 +41,9 @@ pub(crate) struct Args {
     /// The seed for all that is drawn at random
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    /// Let this controller, from `azen synthesize --out`, choose the inputs
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    controller: Option<PathBuf>,
     /// Replay a witness from the output of `azen verify --json`
     #[arg(long, value_name = "FILE", conflicts_with_all = ["from", "disturbance"])]
     witness: Option<PathBuf>,
@@ -58,6 +61,7 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     let inputs: Vec<_> = [&args.model]
         .into_iter()
         .chain(&args.witness)
+        .chain(&args.controller)
         .map(PathBuf::as_path)
         .collect();
     let out = args
@@ -65,7 +69,14 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         .as_deref()
         .map(|path| OutputFile::new(path, &inputs))
         .transpose()?;
-    let feedback: Option<&dyn Feedback> = None;
+    let controller = args
+        .controller
+        .as_deref()
+        .map(|path| files::read_controller(path, system))
+        .transpose()?;
+    let feedback = controller
+        .as_ref()
+        .map(|controller| controller as &dyn Feedback);
     if feedback.is_none() && system.held().iter().any(|held| held.law().is_none()) {
         console::note("note: no controller is given, so the inputs are chosen at random");
     }

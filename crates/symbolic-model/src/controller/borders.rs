@@ -1,0 +1,72 @@
+//! Cell borders as floats, chosen so that comparing floats finds a state's cell exactly.
+
+use ode_enclosure::{Exact, Interval};
+
+use crate::{System, Variable};
+
+/// The least float of each cell, and then the greatest of the last. On a wrapped axis that is the
+/// least of the next turn instead. A float stands for the decimal that it prints as.
+pub(super) fn borders(system: &System, variable: &Variable, cells: usize) -> Vec<f64> {
+    let ends = variable.range().ends();
+    let exact = system
+        .graph()
+        .exact(ends[0])
+        .zip(system.graph().exact(ends[1]));
+    let exact = exact.and_then(|(lower, upper)| {
+        Some((
+            lower,
+            upper.minus(lower)?.over(&Exact::integer(cells as i64))?,
+        ))
+    });
+    if let Some(borders) = exact
+        .as_ref()
+        .and_then(|(lower, width)| short_decimals(lower, width, cells))
+    {
+        return borders;
+    }
+    let [lower, upper] = ends.map(|end| system.value(end));
+    let border = |index: usize| {
+        let is_closed = index == cells && !variable.wraps();
+        let known = exact.as_ref().and_then(|(lower, width)| {
+            let border = lower.plus(&width.times(&Exact::integer(index as i64))?)?;
+            let around = border.enclosure();
+            let floats = std::iter::successors(Some(around.lo()), |x| Some(x.next_up()));
+            let mut floats = floats.take_while(|&x| x <= around.hi().next_up());
+            let gap = |x| Exact::as_printed(x)?.minus(&border);
+            let least = floats.find(|&x| gap(x).is_some_and(|gap| gap.enclosure().hi() >= 0.0))?;
+            let is_beyond = is_closed && gap(least)?.to_integer() != Some(0);
+            Some(if is_beyond { least.next_down() } else { least })
+        });
+        // Cells are enclosed with room for this rounding.
+        known.unwrap_or_else(|| {
+            (lower
+                + (upper - lower) * Interval::point(index as f64) / Interval::point(cells as f64))
+            .mid()
+        })
+    };
+    (0..=cells).map(border).collect()
+}
+
+/// The borders, if they all have at most 15 digits. Each then prints exactly, and is the quotient of
+/// two floats that are whole numbers.
+fn short_decimals(lower: &Exact, width: &Exact, cells: usize) -> Option<Vec<f64>> {
+    (0..=15).map(|digits| 10_i64.pow(digits)).find_map(|scale| {
+        let whole = |x: &Exact| x.times(&Exact::integer(scale))?.to_integer();
+        let (first, step) = (whole(lower)?, whole(width)?);
+        let last = first.checked_add(step.checked_mul(cells as i64)?)?;
+        let border = |index| (first + step * index) as f64 / scale as f64;
+        (first.unsigned_abs().max(last.unsigned_abs()) < 10_u64.pow(15))
+            .then(|| (0..=cells as i64).map(border).collect())
+    })
+}
+
+/// The index of the cell that has `x`.
+pub(super) fn locate(borders: &[f64], wraps: bool, mut x: f64) -> Option<usize> {
+    let (&lower, (&upper, starts)) = (borders.first()?, borders.split_last()?);
+    if wraps && !(lower..upper).contains(&x) {
+        x = (lower + (x - lower).rem_euclid(upper - lower)).clamp(lower, upper);
+    }
+    (lower..=upper)
+        .contains(&x)
+        .then(|| starts.partition_point(|&start| start <= x) - 1)
+}

@@ -1,0 +1,120 @@
+//! Tells whether two systems have the same equations, however their files are laid out.
+
+use std::collections::BTreeMap;
+
+use hashbrown::HashMap;
+use ode_enclosure::{Binary, Expr, Op};
+use serde::{Deserialize, Serialize};
+
+use super::ControllerError;
+use crate::{System, Variable};
+
+/// A hash of each part of a system that a controller's guarantee rests on.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Fingerprints {
+    state: String,
+    disturbances: String,
+    control: String,
+    dynamics: String,
+    regions: BTreeMap<String, String>,
+}
+
+impl Fingerprints {
+    pub(super) fn of(system: &System, regions: &[usize]) -> Self {
+        let exprs = |roots: &[Expr]| hash_expressions(system, roots);
+        let variables = |all: &[Variable]| {
+            hash(
+                &all.iter()
+                    .map(|x| (x.name(), x.wraps(), exprs(&x.range().ends())))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let held = system.held().iter().map(|held| {
+            (
+                held.name(),
+                exprs(held.law().as_slice()),
+                exprs(held.memory().as_slice()),
+                exprs(held.choices()),
+            )
+        });
+        let period = system.control().map(crate::Control::period);
+        let region = |&index: &usize| {
+            let region = &system.regions()[index];
+            (region.name().into(), exprs(&[region.condition()]))
+        };
+        Self {
+            state: variables(system.state()),
+            disturbances: variables(system.disturbances()),
+            control: hash(&(exprs(period.as_slice()), held.collect::<Vec<_>>())),
+            dynamics: exprs(system.dynamics()),
+            regions: regions.iter().map(region).collect(),
+        }
+    }
+
+    /// The indices of the recorded regions that the system has.
+    pub(super) fn regions(&self, system: &System) -> Vec<usize> {
+        self.regions
+            .keys()
+            .filter_map(|name| system.region_index(name))
+            .collect()
+    }
+
+    pub(super) fn check(&self, system: &System) -> Result<(), ControllerError> {
+        let actual = Self::of(system, &self.regions(system));
+        let parts = [
+            ("state variables", &self.state, &actual.state),
+            ("disturbances", &self.disturbances, &actual.disturbances),
+            ("period, laws or inputs", &self.control, &actual.control),
+            ("dynamics", &self.dynamics, &actual.dynamics),
+        ];
+        let part = parts
+            .into_iter()
+            .find(|part| part.1 != part.2)
+            .map(|part| part.0.into());
+        let region = self
+            .regions
+            .iter()
+            .find(|&(name, print)| actual.regions.get(name) != Some(print));
+        match part.or(region.map(|(name, _)| format!("region `{name}`"))) {
+            Some(part) => Err(ControllerError(format!(
+                "the controller was made for another model, which differs in its {part}; synthesize it again"
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Handles, and so the order of a sum's operands, depend on what else the graph holds. Neither goes
+/// into the hash.
+fn hash_expressions(system: &System, roots: &[Expr]) -> String {
+    let graph = system.graph();
+    let mut hashes: HashMap<Expr, String> = HashMap::new();
+    for part in graph.parts(roots) {
+        let own = match graph.constant(part) {
+            Some(value) => hash(&[value.lo(), value.hi()].map(f64::to_bits)),
+            None => hash(
+                &match graph.op(part).map(|operand| hashes[&operand].as_str()) {
+                    Op::Binary(
+                        f @ (Binary::Add | Binary::Mul | Binary::Min | Binary::Max),
+                        a,
+                        b,
+                    ) => Op::Binary(f, a.min(b), a.max(b)),
+                    op => op,
+                },
+            ),
+        };
+        hashes.insert(part, own);
+    }
+    hash(&roots.iter().map(|root| &hashes[root]).collect::<Vec<_>>())
+}
+
+/// FNV-1a of the printed value, which unlike `Hash` is the same on every machine.
+fn hash(value: &impl std::fmt::Debug) -> String {
+    let mix = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    format!(
+        "{:016x}",
+        format!("{value:?}")
+            .bytes()
+            .fold(0xcbf2_9ce4_8422_2325, mix)
+    )
+}

@@ -1,0 +1,360 @@
+//! The variables in which the dynamics are linear, and one flow for all cells that differ in them.
+//!
+//! Suppose that `f` is affine in some variables, with a matrix `A` that depends on the input alone,
+//! and that no other variable's derivative reads them. Then moving a run's start by `d` along them
+//! moves the whole run by `exp(A t) d`, under the same disturbance. Variables that `f` never reads
+//! are the case `A = 0`, and affine dynamics the case where no other variable is left.
+
+use hashbrown::HashMap;
+use ode_enclosure::{
+    Batch, Binary, Expr, Flow, Graph, HeldValue, Interval, LANES, Op, Status, Tape, Unary,
+};
+
+use crate::normal::across_seams;
+use crate::{Axis, Plant, System};
+
+/// The number of equal segments that a step is cut into.
+pub(super) const SEGMENTS: usize = 8;
+/// Sharing a flow between fewer cells than this does not pay.
+const MIN_GROUP: usize = 8;
+const MAX_ATTEMPTS: usize = 10_000;
+
+#[derive(Debug)]
+pub(super) struct Linear {
+    pub(super) axes: Vec<usize>,
+    /// The number of cells that differ only on those axes.
+    pub(super) group: usize,
+    pub(super) segment: Interval,
+    /// For each input: what one cell along each axis adds to a run. Axis `j` is at `j` here.
+    pub(super) slopes: Vec<Vec<Course>>,
+    /// For each input and axis, whether the derivative reads none of the linear variables.
+    pub(super) rigid: Vec<Vec<bool>>,
+    /// It follows runs beyond the state box, since their shifted copies may be inside.
+    flow: Flow,
+    disturbances: Vec<Interval>,
+}
+
+/// Enclosures of all state variables through a step.
+#[derive(Clone, Debug)]
+pub(super) struct Course(pub(super) Vec<AxisCourse>);
+
+/// Enclosures of one state variable through a step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct AxisCourse {
+    /// The value at each end of a segment.
+    pub(super) values: [Interval; SEGMENTS + 1],
+    /// The derivative during each segment, and last during the whole step.
+    pub(super) rates: [Interval; SEGMENTS + 1],
+    /// How far each run moves in the step.
+    pub(super) displacement: Interval,
+}
+
+impl Linear {
+    /// `None` if there are no such variables, or the system has laws of its own.
+    pub(super) fn find(
+        system: &System,
+        plant: &Plant,
+        inputs: &[Vec<Interval>],
+        hold: u32,
+    ) -> Option<Self> {
+        if system.held().iter().any(|held| held.law().is_some()) {
+            return None;
+        }
+        let mut graph = system.graph().clone();
+        let dynamics: Vec<_> = system
+            .dynamics()
+            .iter()
+            .map(|&f| across_seams(&mut graph, system, f))
+            .collect();
+        let (n, grid) = (dynamics.len(), plant.grid());
+        let held = n..n + system.held().len();
+        let reads: Vec<_> = dynamics.iter().map(|&f| graph.inputs_of(&[f])).collect();
+        let mut axes: Vec<_> = (0..n)
+            .filter(|&axis| is_affine(&graph, &dynamics, axis, &held))
+            .collect();
+        while let Some(index) = axes
+            .iter()
+            .position(|j| (0..n).any(|i| !axes.contains(&i) && reads[i].contains(j)))
+        {
+            axes.remove(index);
+        }
+        let group = axes.iter().try_fold(1_usize, |cells, &axis| {
+            cells.checked_mul(grid.axes()[axis].cells() as usize)
+        })?;
+        if group < MIN_GROUP {
+            return None;
+        }
+
+        let period = system.value(system.control()?.period());
+        let segment = period * Interval::point(f64::from(hold)) / Interval::point(SEGMENTS as f64);
+        let columns = (0..n).map(|j| {
+            if axes.contains(&j) {
+                graph.partial_derivatives(&dynamics, j)
+            } else {
+                vec![Expr::ZERO; n]
+            }
+        });
+        let columns = columns.collect::<Vec<_>>().concat();
+        let tape = Tape::new(&graph, held.end, &columns);
+        let (mut slopes, mut rigid) = (Vec::new(), Vec::new());
+        for input in inputs {
+            let mut registers = tape.registers(|value| value);
+            registers[..n].fill(Interval::ANYTHING);
+            registers[held.clone()].copy_from_slice(input);
+            tape.enclose(&mut registers);
+            let matrix = Matrix::from_fn(n, |i, j| tape.output(&registers, j * n + i));
+            rigid.push((0..n).map(|i| matrix.is_zero_row(i)).collect());
+            slopes.push(matrix.slopes(segment, grid.axes())?);
+        }
+        let flow = plant.flow().clone().confined(&vec![Interval::ANYTHING; n]);
+        let disturbances = system
+            .disturbances()
+            .iter()
+            .map(|w| w.range().enclosure())
+            .collect();
+        Some(Self {
+            axes,
+            group,
+            segment,
+            slopes,
+            rigid,
+            flow,
+            disturbances,
+        })
+    }
+
+    /// The course of the runs from a box under each input; `None` if one cannot be enclosed.
+    pub(super) fn courses(
+        &self,
+        axes: &[Axis],
+        start: &[Interval],
+        inputs: &[Vec<Interval>],
+    ) -> Option<Vec<Course>> {
+        let at_rest = |&side: &Interval| AxisCourse {
+            values: [side; SEGMENTS + 1],
+            rates: [Interval::ZERO; SEGMENTS + 1],
+            displacement: Interval::ZERO,
+        };
+        let mut courses = vec![Course(start.iter().map(at_rest).collect()); inputs.len()];
+        let scale: Vec<_> = start.iter().map(|side| side.width()).collect();
+        let mut batch = Batch::<LANES>::new(&self.flow);
+        for (inputs, courses) in inputs.chunks(LANES).zip(courses.chunks_mut(LANES)) {
+            batch.clear();
+            for (lane, input) in inputs.iter().enumerate() {
+                batch.start(lane, start, &scale);
+                for (index, &value) in input.iter().enumerate() {
+                    batch.hold(lane, index, &HeldValue::constant(value));
+                }
+                batch.disturb(lane, &self.disturbances);
+            }
+            for segment in 0..SEGMENTS {
+                self.run_segment(&mut batch, axes, segment, courses)?;
+            }
+        }
+        courses
+            .iter_mut()
+            .flat_map(|course| &mut course.0)
+            .for_each(AxisCourse::sum_up);
+        Some(courses)
+    }
+
+    fn run_segment(
+        &self,
+        batch: &mut Batch<'_, LANES>,
+        axes: &[Axis],
+        segment: usize,
+        courses: &mut [Course],
+    ) -> Option<()> {
+        (0..courses.len()).for_each(|lane| batch.run_for(lane, self.segment));
+        let mut is_first = [true; LANES];
+        for _ in 0..MAX_ATTEMPTS {
+            if !batch.attempt() {
+                break;
+            }
+            for (lane, course) in courses
+                .iter_mut()
+                .enumerate()
+                .filter(|(lane, _)| batch.status(*lane) == Status::Ready)
+            {
+                for (i, (own, axis)) in course.0.iter_mut().zip(axes).enumerate() {
+                    let rate = batch.rates()[i].get(lane);
+                    own.rates[segment] = if is_first[lane] {
+                        rate
+                    } else {
+                        own.rates[segment].hull(rate)
+                    };
+                    is_in_reach(axis, batch.tube()[i].get(lane)).then_some(())?;
+                }
+                is_first[lane] = false;
+            }
+            batch.commit();
+        }
+        for (lane, course) in courses.iter_mut().enumerate() {
+            (batch.status(lane) == Status::Arrived).then_some(())?;
+            for (i, own) in course.0.iter_mut().enumerate() {
+                own.values[segment + 1] = batch.bounds()[i].get(lane);
+                own.displacement = batch.displacement()[i].get(lane);
+            }
+        }
+        Some(())
+    }
+}
+
+impl AxisCourse {
+    fn sum_up(&mut self) {
+        self.rates[SEGMENTS] = self.rates[1..SEGMENTS]
+            .iter()
+            .fold(self.rates[0], |all, &rate| all.hull(rate));
+    }
+}
+
+/// Whether values are bounded, and within the period on either side of a wrapped axis to which
+/// expressions and thresholds are extended.
+pub(super) fn is_in_reach(axis: &Axis, values: Interval) -> bool {
+    let ([lower, upper], period) = (axis.ends(), axis.length());
+    values.is_bounded()
+        && (!axis.wraps()
+            || values.lo() > (lower - period).hi() && values.hi() < (upper + period).lo())
+}
+
+/// Whether the roots are plainly affine in one input, with factors that read held values only.
+fn is_affine(
+    graph: &Graph,
+    roots: &[Expr],
+    variable: usize,
+    held: &std::ops::Range<usize>,
+) -> bool {
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    enum Reads {
+        Held,
+        Others,
+        Variable,
+    }
+    let mut reads = HashMap::new();
+    for part in graph.parts(roots) {
+        let op = graph
+            .op(part)
+            .map(|operand| reads.get(&operand).copied().unwrap_or(Reads::Held));
+        let most = match op {
+            Op::Input(index) if index as usize == variable => Reads::Variable,
+            Op::Input(index) if !held.contains(&(index as usize)) => Reads::Others,
+            _ => op.operands().max().unwrap_or(Reads::Held),
+        };
+        let keeps_affine = matches!(
+            op,
+            Op::Input(_)
+                | Op::Unary(Unary::Neg, _)
+                | Op::Binary(Binary::Add | Binary::Sub, ..)
+                | Op::Binary(Binary::Mul, Reads::Held, _)
+                | Op::Binary(Binary::Mul | Binary::Div, _, Reads::Held)
+                | Op::If(Reads::Held, ..)
+        );
+        if most == Reads::Variable && !keeps_affine {
+            return false;
+        }
+        reads.insert(part, most);
+    }
+    true
+}
+
+/// A square matrix of intervals, row by row.
+#[derive(Clone)]
+struct Matrix(Vec<Vec<Interval>>);
+
+impl Matrix {
+    fn from_fn(n: usize, entry: impl Fn(usize, usize) -> Interval) -> Self {
+        Self(
+            (0..n)
+                .map(|i| (0..n).map(|j| entry(i, j)).collect())
+                .collect(),
+        )
+    }
+
+    fn identity(n: usize) -> Self {
+        Self::from_fn(n, |i, j| {
+            if i == j {
+                Interval::ONE
+            } else {
+                Interval::ZERO
+            }
+        })
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        let n = self.0.len();
+        Self::from_fn(n, |i, j| {
+            (0..n).fold(Interval::ZERO, |sum, k| sum + self.0[i][k] * other.0[k][j])
+        })
+    }
+
+    fn is_zero_row(&self, i: usize) -> bool {
+        self.0[i].iter().all(|&entry| entry == Interval::ZERO)
+    }
+
+    /// For each axis, the course of `exp(A t) d` where `d` is one cell along it.
+    fn slopes(&self, segment: Interval, axes: &[Axis]) -> Option<Vec<Course>> {
+        let n = axes.len();
+        let step = self.exponential(segment)?;
+        let rate = self.times(&self.exponential(segment.hull(Interval::ZERO))?);
+        let powers: Vec<_> =
+            std::iter::successors(Some(Self::identity(n)), |power| Some(step.times(power)))
+                .take(SEGMENTS + 1)
+                .collect();
+        let rates: Vec<_> = powers.iter().map(|power| rate.times(power)).collect();
+        let course = |j: usize| {
+            let width = axes[j].length() / Interval::point(axes[j].cells() as f64);
+            let along = |i: usize| {
+                let column =
+                    |matrices: &[Self]| std::array::from_fn(|k| matrices[k].0[i][j] * width);
+                let mut course = AxisCourse {
+                    values: column(&powers),
+                    rates: column(&rates),
+                    displacement: Interval::ZERO,
+                };
+                course.sum_up();
+                course
+            };
+            Course((0..n).map(along).collect())
+        };
+        Some((0..n).map(course).collect())
+    }
+
+    /// Encloses `exp(A t)` for all `t` in `time`; `None` if the series converges too slowly.
+    fn exponential(&self, time: Interval) -> Option<Self> {
+        const TERMS: u32 = 40;
+        let n = self.0.len();
+        let scaled = Self::from_fn(n, |i, j| self.0[i][j] * time);
+        let norm = |matrix: &Self| {
+            let sums = matrix.0.iter().map(|row| {
+                row.iter()
+                    .fold(Interval::ZERO, |sum, entry| sum + entry.abs())
+            });
+            sums.fold(Interval::ZERO, Interval::max).magnitude()
+        };
+        // Over a range of times, terms that should cancel add up instead.
+        if !(0.0..=1.0).contains(&norm(&scaled.times(&scaled)))
+            || norm(&scaled) > f64::from(TERMS) / 2.0
+        {
+            return None;
+        }
+        let (mut sum, mut term) = (Self::identity(n), Self::identity(n));
+        for k in 1..=TERMS {
+            let product = scaled.times(&term);
+            term = Self::from_fn(n, |i, j| product.0[i][j] / Interval::point(f64::from(k)));
+            sum = Self::from_fn(n, |i, j| sum.0[i][j] + term.0[i][j]);
+            if norm(&term) == 0.0 {
+                break;
+            }
+        }
+        // Each further term is at most half the one before, so together they are at most the last.
+        // Where `A` has a zero row, so have they all.
+        let tail = Interval::new(-norm(&term), norm(&term));
+        Some(Self::from_fn(n, |i, j| {
+            if self.is_zero_row(i) {
+                sum.0[i][j]
+            } else {
+                sum.0[i][j] + tail
+            }
+        }))
+    }
+}

@@ -1,0 +1,435 @@
+//! Fills pages by shifting one flow to all cells that differ only in the linear variables.
+//!
+//! A step is first taken as one segment, and split into *channels*: one for each axis, with the
+//! tracks of that variable, and one for the tracks of functions. Along a row a channel seldom
+//! changes, so bisection finds its stretches. Steps whose channels agree have the same words. Only
+//! where those leave something open is a step looked at segment by segment.
+
+use std::ops::Range;
+
+use hashbrown::HashMap;
+use ode_enclosure::Interval;
+use smallvec::SmallVec;
+
+use super::TablePlan;
+use super::layout::PerAxis;
+use super::linear::{Course, Linear, SEGMENTS, is_in_reach};
+use super::passage::{Exit, Family, Passage};
+use super::store::{Entry, NOWHERE, Store};
+use crate::observe::{Probe, WordReader};
+use crate::{Band, Trace};
+
+/// How many keys a thread keeps in each of its memos.
+const MAX_MEMO: usize = 1 << 18;
+
+pub(super) struct Shifter<'a> {
+    plan: &'a TablePlan,
+    linear: &'a Linear,
+    store: &'a Store,
+    probe: Probe<'a>,
+    reader: WordReader<'a>,
+    /// For each channel, the indices of its tracks.
+    tracks: Vec<Vec<usize>>,
+    /// The group whose flows are in `courses`.
+    group: Option<usize>,
+    courses: Vec<Course>,
+    /// For each input, the row's own channel, if it is the same for all rows of the group.
+    rigid_rows: Vec<Vec<Stretch>>,
+    sights: Vec<Sight>,
+    sight_numbers: HashMap<Sight, u32>,
+    /// By the sight of each channel: the words and whether the step lands, if that is settled.
+    glances: HashMap<SmallVec<[u32; 6]>, Option<(u32, bool)>>,
+    closer_looks: HashMap<(Trace, bool), u32>,
+    shapes: HashMap<PerAxis<[i32; 3]>, u32>,
+}
+
+/// What a channel shows of a step taken as one segment.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Sight {
+    /// For each track: its bands at the start, throughout, and at the end.
+    bands: SmallVec<[[Band; 3]; 1]>,
+    exit: Exit,
+}
+
+/// A channel is like this from the end of the stretch before, up to `end`.
+#[derive(Clone)]
+struct Stretch {
+    end: usize,
+    sight: u32,
+    offsets: Range<i64>,
+}
+
+/// A channel at one cell.
+struct Sample {
+    passages: PerAxis<Passage>,
+    sight: Sight,
+    offsets: Range<i64>,
+}
+
+impl<'a> Shifter<'a> {
+    pub(super) fn new(plan: &'a TablePlan, linear: &'a Linear, store: &'a Store) -> Self {
+        let (probe, n) = (Probe::new(&plan.observer), plan.layout.order.len());
+        let mut tracks = vec![Vec::new(); n + 1];
+        for (track, variable) in probe.variables().enumerate() {
+            tracks[variable.unwrap_or(n)].push(track);
+        }
+        tracks.pop_if(|functions| functions.is_empty());
+        Self {
+            plan,
+            linear,
+            store,
+            probe,
+            reader: WordReader::new(&plan.view),
+            tracks,
+            group: None,
+            courses: Vec::new(),
+            rigid_rows: Vec::new(),
+            sights: Vec::new(),
+            sight_numbers: HashMap::new(),
+            glances: HashMap::new(),
+            closer_looks: HashMap::new(),
+            shapes: HashMap::new(),
+        }
+    }
+
+    /// Fills the entries of the rows from the cell `first` on; `None` if a flow cannot be shifted.
+    pub(super) fn fill(&mut self, first: usize, entries: &mut [Entry]) -> Option<()> {
+        let TablePlan { layout, inputs, .. } = self.plan;
+        let (length, axes) = (layout.row_length(), layout.grid.axes());
+        let mut channels = vec![Vec::new(); self.tracks.len()];
+        for (row, entries) in (first..)
+            .step_by(length)
+            .zip(entries.chunks_mut(length * inputs.len()))
+        {
+            let group = row / self.linear.group;
+            if self.group != Some(group) {
+                let reference = group * self.linear.group;
+                self.group = None;
+                self.courses =
+                    self.linear
+                        .courses(axes, &layout.bounds(reference..reference + 1), inputs)?;
+                self.rigid_rows = vec![Vec::new(); inputs.len()];
+                self.group = Some(group);
+            }
+            let (cell, courses) = (layout.indices(row), std::mem::take(&mut self.courses));
+            let filled = courses.iter().enumerate().try_for_each(|(input, course)| {
+                let family = Family {
+                    linear: self.linear,
+                    axes,
+                    course,
+                    input,
+                };
+                for (channel, stretches) in channels.iter_mut().enumerate() {
+                    self.scan(&family, channel, &cell, stretches)?;
+                }
+                self.combine(&family, row, &cell, &channels, entries)
+            });
+            self.courses = courses;
+            filled?;
+        }
+        Some(())
+    }
+
+    /// Finds the stretches of one channel along the row that starts at `cell`.
+    fn scan(
+        &mut self,
+        family: &Family,
+        channel: usize,
+        cell: &[usize],
+        stretches: &mut Vec<Stretch>,
+    ) -> Option<()> {
+        let (along, length) = (self.plan.layout.order[0], self.plan.layout.row_length());
+        let is_rigid = channel < cell.len() && family.is_rigid(channel);
+        if is_rigid && channel == along && !self.rigid_rows[family.input].is_empty() {
+            stretches.clone_from(&self.rigid_rows[family.input]);
+            return Some(());
+        }
+        stretches.clear();
+        let mut left = (0, self.sample(family, channel, cell, 0)?);
+        let mut pending = Vec::new();
+        if length > 1 && !(is_rigid && channel != along) {
+            pending.push((length - 1, self.sample(family, channel, cell, length - 1)?));
+        }
+        while let Some(right) = pending.last() {
+            let agree = left.1.sight == right.1.sight && left.1.offsets == right.1.offsets;
+            let hull = || {
+                left.1
+                    .passages
+                    .iter()
+                    .zip(&right.1.passages)
+                    .map(|(a, b)| a.hull(b))
+                    .collect::<PerAxis<_>>()
+            };
+            let is_next = right.0 == left.0 + 1;
+            if is_next || agree && self.sight(channel, &hull())? == left.1.sight {
+                if !agree {
+                    stretches.push(self.stretch(right.0, left.1));
+                }
+                left = pending.pop()?;
+            } else {
+                let middle = left.0.midpoint(right.0);
+                pending.push((middle, self.sample(family, channel, cell, middle)?));
+            }
+        }
+        stretches.push(self.stretch(length, left.1));
+        if is_rigid && channel == along {
+            self.rigid_rows[family.input].clone_from(stretches);
+        }
+        Some(())
+    }
+
+    fn sample(
+        &mut self,
+        family: &Family,
+        channel: usize,
+        row: &[usize],
+        index: usize,
+    ) -> Option<Sample> {
+        let mut cell = PerAxis::from_slice(row);
+        cell[self.plan.layout.order[0]] = index;
+        let is_axis = channel < cell.len();
+        let read = if is_axis {
+            channel..channel + 1
+        } else {
+            0..cell.len()
+        };
+        let passages: PerAxis<_> = read.map(|axis| family.step(axis, &cell)).collect();
+        let offsets = if is_axis {
+            family.offsets(channel, &cell, &passages[0])
+        } else {
+            0..0
+        };
+        Some(Sample {
+            sight: self.sight(channel, &passages)?,
+            passages,
+            offsets,
+        })
+    }
+
+    /// `passages` has the channel's axis, or all axes for the channel of functions.
+    fn sight(&mut self, channel: usize, passages: &[Passage]) -> Option<Sight> {
+        let tracks = &self.tracks[channel];
+        if let Some(axis) = self.plan.layout.grid.axes().get(channel) {
+            let (passage, tube) = (&passages[0], passages[0].tube());
+            let bands = |&track: &usize| {
+                let values = [
+                    (passage.start, None),
+                    (tube, Some(passage.rate)),
+                    (passage.end, None),
+                ];
+                values.map(|(range, rate)| self.probe.band(track, range, rate))
+            };
+            return is_in_reach(axis, tube).then(|| Sight {
+                bands: tracks.iter().map(bands).collect(),
+                exit: passage.exit(axis, tube),
+            });
+        }
+        let part =
+            |part: fn(&Passage) -> Interval| passages.iter().map(part).collect::<PerAxis<_>>();
+        let all = [
+            self.probe.bands(&part(|passage| passage.start), None),
+            self.probe
+                .bands(&part(Passage::tube), Some(&part(|passage| passage.rate))),
+            self.probe.bands(&part(|passage| passage.end), None),
+        ];
+        let bands = tracks
+            .iter()
+            .map(|&track| all.each_ref().map(|bands| bands[track]));
+        Some(Sight {
+            bands: bands.collect(),
+            exit: Exit::default(),
+        })
+    }
+
+    fn stretch(&mut self, end: usize, sample: Sample) -> Stretch {
+        let sight = *self
+            .sight_numbers
+            .entry(sample.sight)
+            .or_insert_with_key(|sight| {
+                self.sights.push(sight.clone());
+                self.sights.len() as u32 - 1
+            });
+        Stretch {
+            end,
+            sight,
+            offsets: sample.offsets,
+        }
+    }
+
+    /// Writes one input's entries along a row.
+    fn combine(
+        &mut self,
+        family: &Family,
+        row: usize,
+        cell: &[usize],
+        channels: &[Vec<Stretch>],
+        entries: &mut [Entry],
+    ) -> Option<()> {
+        let layout = &self.plan.layout;
+        let (along, length, inputs) =
+            (layout.order[0], layout.row_length(), self.plan.inputs.len());
+        let mut cell = PerAxis::from_slice(cell);
+        let mut cursors: SmallVec<[&[Stretch]; 6]> = channels.iter().map(Vec::as_slice).collect();
+        let mut sights: SmallVec<[u32; 6]> = SmallVec::from_elem(0, channels.len());
+        let mut shape: (PerAxis<[i32; 3]>, Option<u32>) =
+            (SmallVec::from_elem([0; 3], cell.len()), None);
+        let mut start = 0;
+        while start < length {
+            let mut end = length;
+            for (channel, (cursor, sight)) in cursors.iter_mut().zip(&mut sights).enumerate() {
+                let is_new = start == 0 || cursor[0].end == start;
+                *cursor = &cursor[usize::from(cursor[0].end == start)..];
+                (*sight, end) = (cursor[0].sight, end.min(cursor[0].end));
+                if is_new && channel != along && channel < cell.len() {
+                    shape.0[channel] = self.extent(channel, cell[channel], &cursor[0].offsets);
+                    shape.1 = None;
+                }
+            }
+            let glance = self.glance(&sights);
+            for index in start..end {
+                cell[along] = index;
+                let (words, lands) = glance.or_else(|| self.look_closer(family, &cell))?;
+                let mut entry = [words, NOWHERE];
+                if lands {
+                    let extent = self.extent(along, index, &cursors[along][0].offsets);
+                    if std::mem::replace(&mut shape.0[along], extent) != extent {
+                        shape.1 = None;
+                    }
+                    entry[1] = *shape
+                        .1
+                        .get_or_insert_with(|| self.shape(row + index, &cell, &shape.0));
+                }
+                entries[index * inputs + family.input] = entry;
+            }
+            start = end;
+        }
+        Some(())
+    }
+
+    /// All that a shape depends on along one axis: the offsets of the first and last cell that runs
+    /// land in, and the cell's own index, or else -1, if they cross a seam.
+    #[inline]
+    fn extent(&self, axis: usize, index: usize, offsets: &Range<i64>) -> [i32; 3] {
+        let (axis, index) = (&self.plan.layout.grid.axes()[axis], index as i64);
+        let (first, last, top) = (
+            index + offsets.start,
+            index + offsets.end - 1,
+            axis.cells() as i64 - 1,
+        );
+        if axis.wraps() {
+            let crosses = first < 0 || last > top;
+            [
+                offsets.start,
+                offsets.end - 1,
+                if crosses { index } else { -1 },
+            ]
+            .map(|x| x as i32)
+        } else {
+            // Runs that land are inside the box, and its upper face belongs to the last cell.
+            [first.clamp(0, top) - index, last.clamp(0, top) - index, -1].map(|x| x as i32)
+        }
+    }
+
+    fn shape(&mut self, number: usize, cell: &[usize], extents: &[[i32; 3]]) -> u32 {
+        if let Some(&known) = self.shapes.get(extents) {
+            return known;
+        }
+        let range = |(&index, extent): (&usize, &[i32; 3])| {
+            index as i64 + i64::from(extent[0])..index as i64 + i64::from(extent[1]) + 1
+        };
+        let (indices, mut runs): (PerAxis<_>, _) =
+            (cell.iter().zip(extents).map(range).collect(), Vec::new());
+        self.plan
+            .layout
+            .add_runs(number, &indices, |_| true, &mut runs);
+        remember(
+            &mut self.shapes,
+            extents.into(),
+            self.store.shape(&mut runs),
+        )
+    }
+
+    /// The words of a step taken as one segment, and whether it lands. `None` if a closer look may
+    /// show that it stays in the box, or may decide a valuation that neither end of the step has.
+    #[inline]
+    fn glance(&mut self, sights: &[u32]) -> Option<(u32, bool)> {
+        if let Some(&known) = self.glances.get(sights) {
+            return known;
+        }
+        let mut tracks: SmallVec<[_; 4]> = SmallVec::new();
+        let mut exit = Exit::default();
+        for (own, &sight) in self.tracks.iter().zip(sights) {
+            let sight = &self.sights[sight as usize];
+            tracks.extend(own.iter().copied().zip(sight.bands.iter().copied()));
+            exit = exit.or(sight.exit);
+        }
+        tracks.sort_unstable_by_key(|track| track.0);
+        let [start, during, end] = [0, 1, 2].map(|part| {
+            tracks
+                .iter()
+                .map(|track| track.1[part])
+                .collect::<SmallVec<[_; 4]>>()
+        });
+
+        // A run that leaves in mid-segment has shown the beginning of a walk through its graph.
+        let mut trace = Trace::default();
+        for part in [&start, &during, &end]
+            .into_iter()
+            .take(3 - usize::from(exit.possible) - usize::from(exit.at_once))
+        {
+            trace.push(part);
+        }
+        let words = self.reader.read(&[(trace, !exit.possible)]);
+        let mut at_an_end = |valuation| {
+            self.reader.has_valuation(&start, valuation)
+                || !exit.possible && self.reader.has_valuation(&end, valuation)
+        };
+        let is_settled = exit.possible == exit.at_end && words.valuations().all(&mut at_an_end);
+        let glance = is_settled.then(|| (self.store.words(&words), !exit.possible));
+        remember(&mut self.glances, sights.into(), glance)
+    }
+
+    /// The words of a step, segment by segment, and whether it lands.
+    fn look_closer(&mut self, family: &Family, cell: &[usize]) -> Option<(u32, bool)> {
+        let mut bounds: PerAxis<_> = (0..cell.len())
+            .map(|axis| family.value(axis, cell, 0))
+            .collect();
+        let (mut tube, mut rates) = (bounds.clone(), bounds.clone());
+        let (mut trace, mut exit) = (Trace::default(), Exit::default());
+        trace.push(&self.probe.bands(&bounds, None));
+        for segment in 0..SEGMENTS {
+            for (i, axis) in family.axes.iter().enumerate() {
+                let passage = family.segment(i, cell, segment, bounds[i]);
+                (bounds[i], tube[i], rates[i]) = (passage.end, passage.tube(), passage.rate);
+                is_in_reach(axis, tube[i]).then_some(())?;
+                exit = exit.or(passage.exit(axis, tube[i]));
+            }
+            if !exit.at_once {
+                trace.push(&self.probe.bands(&tube, Some(&rates)));
+            }
+            if exit.possible {
+                break;
+            }
+        }
+        let lands = !exit.possible;
+        if lands {
+            trace.push(&self.probe.bands(&bounds, None));
+        }
+        let key = (trace, lands);
+        let words = self.closer_looks.get(&key).copied().unwrap_or_else(|| {
+            let words = self
+                .store
+                .words(&self.reader.read(std::slice::from_ref(&key)));
+            remember(&mut self.closer_looks, key, words)
+        });
+        Some((words, lands))
+    }
+}
+
+fn remember<K: Eq + std::hash::Hash, V: Copy>(memo: &mut HashMap<K, V>, key: K, value: V) -> V {
+    if memo.len() == MAX_MEMO {
+        memo.clear();
+    }
+    memo.insert(key, value);
+    value
+}

@@ -1,0 +1,124 @@
+//! Synthesis against SCOTS on its own examples, as whole processes that write their controllers.
+
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+
+use super::Args;
+use super::table::{Row, Table};
+use super::timing::{Cost, side_by_side};
+use crate::{process, workspace};
+
+const AGAINST: &str = "SCOTS 0.2";
+
+/// One example, and its targets as multiples of SCOTS's figures.
+struct Example<'a> {
+    model: &'a str,
+    scots: Option<&'a Path>,
+    speed: f64,
+    memory: f64,
+    cells: f64,
+}
+
+pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
+    let examples = [
+        Example {
+            model: "vehicle.ron",
+            scots: args.scots_vehicle.as_deref(),
+            speed: 5.0,
+            memory: 0.5,
+            cells: 1.0,
+        },
+        Example {
+            model: "boost_converter.ron",
+            scots: args.scots_boost.as_deref(),
+            speed: 2.0,
+            memory: 1.0,
+            cells: 0.99,
+        },
+    ];
+    for example in examples {
+        let work = format!("Synthesize `{}` everywhere", example.model);
+        match example.scots {
+            Some(scots) => race(&work, &example, scots, args.rounds, table)?,
+            None => table.row(Row::not_measured(
+                &work,
+                AGAINST,
+                &format!("{}× as fast", example.speed),
+            )),
+        }
+    }
+    table.note("SCOTS runs on one thread, takes its growth bound from the user and looks at the samples only. azen uses all cores.");
+    Ok(())
+}
+
+fn race(work: &str, example: &Example, scots: &Path, rounds: u32, table: &mut Table) -> Result<()> {
+    let directory = workspace::scratch("synthesis")?;
+    let mut ours = Command::new(workspace::release_azen()?);
+    ours.arg("synthesize").arg(
+        workspace::root()
+            .join("fixtures/synthesis")
+            .join(example.model),
+    );
+    ours.args([
+        "--everywhere",
+        "--no-refine",
+        "--json",
+        "--out",
+        "controller.json",
+    ])
+    .current_dir(&directory);
+    let mut theirs = Command::new(scots);
+    theirs.current_dir(&directory);
+
+    let (mut our_cells, mut their_cells) = (0, 0);
+    let costs = side_by_side(
+        rounds,
+        || {
+            let done = process::measure(&ours)?;
+            ensure!(
+                done.code == Some(0),
+                "azen found no controller for {}",
+                example.model
+            );
+            let results: serde_json::Value = serde_json::from_str(&done.stdout)?;
+            our_cells = results["results"][0]["winning_cells"]
+                .as_u64()
+                .context("azen reported no winning cells")?;
+            Ok(Cost::from(&done))
+        },
+        || {
+            // Its examples exit with 1 when they succeed.
+            let done = process::measure(&theirs)?;
+            let size = done
+                .stdout
+                .lines()
+                .find_map(|line| line.strip_prefix("Winning domain size: "));
+            their_cells = size
+                .context("SCOTS reported no winning domain")?
+                .trim()
+                .parse::<u64>()?;
+            Ok(Cost::from(&done))
+        },
+    )?;
+    let peak = |cost: Cost| cost.peak_bytes.unwrap_or(0) as f64;
+    let is_lean = peak(costs.0) <= example.memory * peak(costs.1);
+    table.row(
+        Row::speed(work, AGAINST, costs, example.speed)
+            .and(&format!("at most {}× the memory", example.memory), is_lean),
+    );
+    let share = our_cells as f64 / their_cells as f64;
+    table.row(Row {
+        ours: our_cells.to_string(),
+        theirs: their_cells.to_string(),
+        ratio: format!("{share:.3}×"),
+        met: Some(share >= example.cells),
+        ..Row::not_measured(
+            "Its winning cells",
+            AGAINST,
+            &format!("{}× as many", example.cells),
+        )
+    });
+    Ok(())
+}
