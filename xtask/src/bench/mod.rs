@@ -3,6 +3,7 @@
 mod automata;
 mod games;
 mod synthesis;
+mod reading;
 mod table;
 mod timing;
 
@@ -21,6 +22,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("automata", automata::run),
     ("games", games::run),
     ("synthesis", synthesis::run),
+    ("reading", reading::run),
 ];
 
 #[derive(clap::Args)]

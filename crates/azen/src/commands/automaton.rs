@@ -1,6 +1,5 @@
 //! `azen automaton`
 
-use std::io::Write;
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -88,31 +87,27 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     args.threads.start()?;
 
     let options = args.options();
-    let translate = |(formula, span): (&Formula, Range<usize>)| {
-        let automaton = Automaton::translate(formula, &options);
-        let automaton = automaton.map_err(|error| {
+    let automata = formulas.iter().zip(spans).map(|(formula, span)| {
+        Automaton::translate(formula, &options).map_err(|error| {
             source
                 .error(span, error.to_string())
                 .with_help(error.help())
-        })?;
-        let text = automaton.render(args.format());
-        Ok::<_, Diagnostic>(if text.ends_with('\n') {
-            text
-        } else {
-            text + "\n"
         })
-    };
-    let texts = formulas.iter().zip(spans).map(translate);
+    });
     if let Some(file) = out {
-        let whole: String = texts.collect::<Result<_, _>>()?;
-        file.write(|out| out.write_all(whole.as_bytes()))?;
+        let automata = automata.collect::<Result<Vec<_>, _>>()?;
+        file.write(|mut out| {
+            automata
+                .iter()
+                .try_for_each(|automaton| automaton.write(args.format(), &mut out))
+        })?;
         return Ok(Status::Success);
     }
     let mut status = Status::Success;
-    console::stream(|out: &mut dyn Write| {
-        for text in texts {
-            match text {
-                Ok(text) => out.write_all(text.as_bytes())?,
+    console::stream(|mut out| {
+        for automaton in automata {
+            match automaton {
+                Ok(automaton) => automaton.write(args.format(), &mut out)?,
                 // One formula that is too large should not cost the automata of the others.
                 Err(error) => {
                     out.flush()?;

@@ -3,6 +3,7 @@
 use model_file::Spec;
 use obs_verify::{Counterexample, Interval, Outcome, Reason, System, Visit, Witness};
 use symbolic_model::Variable;
+use unicode_width::UnicodeWidthStr;
 
 use super::{Decimal, table};
 use crate::Status;
@@ -61,8 +62,15 @@ impl Details {
         };
         let style = table::style(status);
         let mut text = format!("\n{}: {style}{verdict}{style:#}\n", one_line(spec.name()));
+        let indent = width + 4;
+        // Only a terminal gets broken lines, so that a file can be searched for a phrase.
+        let columns = terminal_size::terminal_size_of(std::io::stdout()).map(|size| size.0.0);
+        let room = columns.map_or(usize::MAX, |columns| {
+            usize::from(columns).saturating_sub(indent).max(40)
+        });
         for (label, line) in &self.lines {
-            text += &format!("  {label:<width$}  {}\n", one_line(line));
+            let line = wrapped(&one_line(line), room).join(&format!("\n{:indent$}", ""));
+            text += &format!("  {label:<width$}  {line}\n");
         }
         text
     }
@@ -100,6 +108,18 @@ impl Details {
         self.add("first", stages(path.stem(), system));
         self.add("then for ever", stages(path.cycle(), system));
     }
+}
+
+/// Breaks a text between words into lines of at most `room` columns.
+fn wrapped(text: &str, room: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut() {
+            Some(line) if line.width() + word.width() < room => line.extend([" ", word]),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines
 }
 
 fn assignments(variables: &[Variable], values: &[f64]) -> String {
