@@ -146,10 +146,15 @@ impl<'a> Decision<'a> {
             .enumerate()
             .filter(|(_, part)| !part.holds);
         let tasks = open.flat_map(|(index, part)| {
-            let search = (part.searched * SEARCH_SHARE, index, Task::Search);
+            let share = if part.pending.is_empty() {
+                SEARCH_SHARE
+            } else {
+                4 * SEARCH_SHARE
+            };
+            let search = (part.searched * share, index, Task::Search);
             // A simulated violation is usually real, so its proof comes first.
             let replay =
-                (!part.pending.is_empty()).then_some((part.replayed / 2 + 1, index, Task::Replay));
+                (!part.pending.is_empty()).then_some((part.replayed / 4 + 1, index, Task::Replay));
             let proved = part.proof.as_ref().map_or(0, Proof::work);
             let prove =
                 self.given_up
@@ -194,7 +199,7 @@ impl<'a> Decision<'a> {
         let bytes = self.bytes();
         let part = &mut self.parts[index];
         let turn = (0..part.pending.len())
-            .min_by_key(|&k| part.pending[k].proof.work())
+            .min_by_key(|&k| (part.pending[k].proof.work() + MILLISECOND) << (2 * k))
             .unwrap_or(0);
         let Pending { proof, model, .. } = &mut part.pending[turn];
         let (before, elsewhere) = (proof.work(), bytes - proof.bytes() - model.bytes());

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use ltl_syntax::Formula;
 use ode_enclosure::{Exact, Expr, Graph, Interval};
 use symbolic_model::{
-    Abstraction, Fate, Horizon, Job, Observer, Origin, Range, Schedule, StepLength, Stepper,
+    Abstraction, Fate, Horizon, Job, Observer, Origin, Range, Schedule, StepLength,
 };
 
 use crate::Witness;
@@ -97,7 +97,12 @@ pub(crate) fn replay(
         origin,
         StepLength::Adaptive,
     );
-    let states = moves.iter().map(|&(state, _)| state).collect();
+    let states = follower
+        .monitor
+        .targets(moves)
+        .iter()
+        .map(|&(state, _)| state)
+        .collect();
     let proof = Proof::new(follower.monitor, states, subject.first_floor(&model, true));
     let witness = Witness {
         time: None,
@@ -170,7 +175,7 @@ impl<'a> Follower<'a> {
         let Some(initial) = self.monitor.initial() else {
             return Followed::Rejected(0.0);
         };
-        let mut moves = Moves::from_elem((initial, 0), 1);
+        let mut moves = self.monitor.staying(initial);
         let mut horizon = Horizon::pieces(u32::MAX);
         (
             horizon.time,
@@ -186,14 +191,12 @@ impl<'a> Follower<'a> {
             .collect();
         let job = Job::within(plant.grid(), &self.start, &scale, horizon);
 
-        let mut stepper = Stepper::<1>::new(plant, &self.schedule, &self.observer);
-        let timed = if until > 0.0 {
-            stepper.run_timed(&job, &|| budget.is_spent())
-        } else {
-            None
-        };
-        // One lane alone is several times slower than one of many.
-        self.work += 5 * stepper.work();
+        if until <= 0.0 {
+            return Followed::Alive(Origin::of(&job), moves);
+        }
+        let (timed, work) =
+            plant.follow(&self.schedule, &self.observer, &job, &|| budget.is_spent());
+        self.work += work;
         let Some((step, times)) = timed else {
             return Followed::Alive(Origin::of(&job), moves);
         };
@@ -201,9 +204,11 @@ impl<'a> Follower<'a> {
         for (segment, time) in step.trace.segments().zip(times) {
             match self
                 .monitor
-                .advance(&moves, segment, self.observer.initial())
+                .advance(moves, segment, self.observer.initial())
             {
-                Some(next) if next.is_empty() => return Followed::Rejected(time),
+                Some(next) if self.monitor.targets(next).is_empty() => {
+                    return Followed::Rejected(time);
+                }
                 Some(next) => moves = next,
                 None => return Followed::Escaped,
             }

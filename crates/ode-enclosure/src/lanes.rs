@@ -7,10 +7,7 @@ use crate::Interval;
 /// Defines a function once for each instruction set, and picks the best at run time.
 macro_rules! simd {
     ($function:item) => {
-        #[multiversion::multiversion(targets(
-            "x86_64+avx512f+avx512dq+avx512vl+avx2+avx",
-            "x86_64+avx2+avx"
-        ))]
+        #[multiversion::multiversion(targets("x86_64+avx+avx2"))]
         $function
     };
 }

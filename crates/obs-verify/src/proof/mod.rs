@@ -145,8 +145,8 @@ impl Proof {
             budget.report("proving", self.rounds, self.cells);
             if !product.dooms.is_empty() {
                 // The round has failed. A little more of it shows better where to refine.
-                self.patience
-                    .get_or_insert(product.explored() + product.explored() / 4 + 100);
+                let so_far = product.explored().max(product.roots().len());
+                self.patience.get_or_insert(so_far + so_far / 4 + 100);
             }
         }
         self.conclude(&product, model, budget)

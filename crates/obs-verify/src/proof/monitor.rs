@@ -23,8 +23,11 @@ pub(crate) struct Monitor {
     valuations: Vec<Valuation>,
     states: Interner<(Option<u32>, StateId)>,
     segments: Interner<SmallVec<[Band; 4]>>,
+    moves: Interner<Targets>,
+    targets: usize,
     /// `None` stands for a graph that is too large.
-    by_segment: HashMap<(u32, State), Option<Moves>>,
+    by_state: HashMap<(u32, State), Option<Targets>>,
+    by_segment: HashMap<(u32, Moves), Option<Moves>>,
     by_trace: HashMap<(TraceId, State), Option<Moves>>,
 }
 
@@ -34,7 +37,11 @@ pub(crate) struct State(u32);
 
 /// States that can be reached, each with the accepting sets that some path to it visits. Along a
 /// cycle, each of those paths can be taken in turn.
-pub(crate) type Moves = SmallVec<[(State, u64); 2]>;
+type Targets = SmallVec<[(State, u64); 2]>;
+
+/// Some [`Targets`] that a monitor has stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Moves(u32);
 
 impl Monitor {
     /// The automaton's propositions must be the view's, and no state of it may have an empty
@@ -47,6 +54,9 @@ impl Monitor {
             valuations: Vec::new(),
             states: Interner::default(),
             segments: Interner::default(),
+            moves: Interner::default(),
+            targets: 0,
+            by_state: HashMap::new(),
             by_segment: HashMap::new(),
             by_trace: HashMap::new(),
         }
@@ -76,7 +86,11 @@ impl Monitor {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        64 * (self.by_trace.capacity() + self.by_segment.capacity() + self.states.items.len())
+        32 * (self.by_trace.capacity() + self.by_segment.capacity() + self.targets)
+            + 96 * (self.by_state.len()
+                + self.moves.items.len()
+                + self.states.items.len()
+                + self.segments.items.len())
     }
 
     /// Where a stored trace can lead; `None` if it has too many words to follow. `initial` limits
@@ -88,39 +102,60 @@ impl Monitor {
         from: State,
         initial: &[Band],
     ) -> Option<Moves> {
-        if let Some(known) = self.by_trace.get(&(id, from)) {
-            return known.clone();
+        if let Some(&known) = self.by_trace.get(&(id, from)) {
+            return known;
         }
-        let start = Moves::from_elem((from, 0), 1);
+        let start = self.staying(from);
         let moves = trace.segments().try_fold(start, |moves, segment| {
-            self.advance(&moves, segment, initial)
+            self.advance(moves, segment, initial)
         });
-        self.by_trace.insert((id, from), moves.clone());
+        self.by_trace.insert((id, from), moves);
         moves
+    }
+
+    /// The moves before anything is read.
+    pub(crate) fn staying(&mut self, state: State) -> Moves {
+        Moves(self.moves.intern(Targets::from_elem((state, 0), 1)))
+    }
+
+    /// The states that some moves lead to, with their marks.
+    pub(crate) fn targets(&self, moves: Moves) -> &[(State, u64)] {
+        &self.moves.items[moves.0 as usize]
     }
 
     /// Where one more segment can lead.
     pub(crate) fn advance(
         &mut self,
-        moves: &Moves,
+        moves: Moves,
         segment: &[Band],
         initial: &[Band],
     ) -> Option<Moves> {
         let segment = self.segments.intern(self.view.project(segment));
-        let mut next = Moves::new();
-        for &(state, before) in moves {
-            if !self.by_segment.contains_key(&(segment, state)) {
-                let found = self.explore(segment, state, initial);
-                self.by_segment.insert((segment, state), found);
-            }
-            let found = self.by_segment[&(segment, state)].as_ref()?;
-            next.extend(found.iter().map(|&(state, marks)| (state, before | marks)));
+        if let Some(&known) = self.by_segment.get(&(segment, moves)) {
+            return known;
         }
-        next.sort_unstable();
-        next.dedup_by(|later, kept| {
-            kept.1 |= if later.0 == kept.0 { later.1 } else { 0 };
-            later.0 == kept.0
+        let next = self.compose(moves, segment, initial).map(|targets| {
+            self.targets += targets.len();
+            Moves(self.moves.intern(targets))
         });
+        self.by_segment.insert((segment, moves), next);
+        next
+    }
+
+    fn compose(&mut self, moves: Moves, segment: u32, initial: &[Band]) -> Option<Targets> {
+        let mut next: HashMap<State, u64> = HashMap::new();
+        for (state, before) in self.moves.items[moves.0 as usize].clone() {
+            if !self.by_state.contains_key(&(segment, state)) {
+                let found = self.explore(segment, state, initial);
+                self.targets += found.as_ref().map_or(0, Targets::len);
+                self.by_state.insert((segment, state), found);
+            }
+            for &(state, marks) in self.by_state[&(segment, state)].as_ref()? {
+                *next.entry(state).or_default() |= before | marks;
+            }
+        }
+        let mut next: Targets = next.into_iter().collect();
+        next.sort_unstable();
         (next.len() <= MAX_VERTICES).then_some(next)
     }
 
@@ -147,7 +182,7 @@ impl Monitor {
     /// The product of the automaton with one observation graph, from one state.
     ///
     /// The formula has no Next, so it is enough to read a valuation once for each stay.
-    fn explore(&mut self, segment: u32, from: State, initial: &[Band]) -> Option<Moves> {
+    fn explore(&mut self, segment: u32, from: State, initial: &[Band]) -> Option<Targets> {
         let bands = self.segments.items[segment as usize].clone();
         let (position, state) = self.states.items[from.0 as usize];
         let mut entries = match position {

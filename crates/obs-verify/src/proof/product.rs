@@ -13,7 +13,7 @@ const NONE: u32 = u32::MAX;
 const CHUNK: usize = 4096;
 /// The work that a vertex and an edge count as, in about nanoseconds.
 const VERTEX_WORK: u64 = 400;
-const EDGE_WORK: u64 = 40;
+const EDGE_WORK: u64 = 30;
 
 /// A graph whose edges are whole steps, so that time passes along every cycle. It is explored
 /// breadth first, and vertices are numbered in that order.
@@ -157,8 +157,13 @@ impl Product {
                 );
                 let doom = match (moves, &transition.fate) {
                     (None, _) => Doom::Crowded,
-                    (Some(moves), _) if moves.is_empty() => continue,
-                    (Some(moves), _) if moves.iter().any(|&(to, _)| monitor.is_universal(to)) => {
+                    (Some(moves), _) if monitor.targets(moves).is_empty() => continue,
+                    (Some(moves), _)
+                        if monitor
+                            .targets(moves)
+                            .iter()
+                            .any(|&(to, _)| monitor.is_universal(to)) =>
+                    {
                         Doom::Accepted
                     }
                     (Some(moves), Fate::Lands(landing)) => {
@@ -184,10 +189,11 @@ impl Product {
                 sources.next_if(|(source, _)| source.0 as usize == vertex)
             {
                 budget.check_sometimes(if end - start > 1000 { 0 } else { vertex })?;
+                let moves = monitor.targets(moves);
                 if self.vertices.len() + (end - start) * moves.len() >= NONE as usize {
                     return Err(Stop::Memory);
                 }
-                for (state, marks) in moves {
+                for &(state, marks) in moves {
                     for &cell in &cells[start..end] {
                         let target = self.vertex(Site::new(cell, memory), state);
                         self.targets.push(target);

@@ -11,6 +11,37 @@ impl Graph {
     /// and the enclosure holds every difference quotient. At a kink it holds both slopes; where
     /// the function may jump it is unbounded.
     pub fn derivatives(&mut self, roots: &[Expr], rate: impl Fn(usize) -> Expr) -> Vec<Expr> {
+        self.differentiate(roots, rate, &HashMap::new())
+    }
+
+    /// Expressions `s` by one input, such that `f(x) - f(c)` is the sum of `s · (x - c)` over all
+    /// inputs for `x` and `c` in a box. `at_centre` gives each part of the roots as evaluated at
+    /// `c`. For products they are half as wide as derivatives, which would do too.
+    pub(crate) fn slopes_from(
+        &mut self,
+        roots: &[Expr],
+        input: usize,
+        at_centre: &HashMap<Expr, Expr>,
+    ) -> Vec<Expr> {
+        self.differentiate(
+            roots,
+            |index| {
+                if index == input {
+                    Expr::ONE
+                } else {
+                    Expr::ZERO
+                }
+            },
+            at_centre,
+        )
+    }
+
+    fn differentiate(
+        &mut self,
+        roots: &[Expr],
+        rate: impl Fn(usize) -> Expr,
+        at_centre: &HashMap<Expr, Expr>,
+    ) -> Vec<Expr> {
         let mut of: HashMap<Expr, Expr> = HashMap::new();
         // A condition has no derivative, but must be known to move.
         let mut moving = hashbrown::HashSet::new();
@@ -21,7 +52,7 @@ impl Graph {
                 _ if !op.operands().any(|operand| moving.contains(&operand)) => Expr::ZERO,
                 _ => {
                     moving.insert(expr);
-                    self.chain_rule(expr, op.map(|operand| of[&operand]))
+                    self.chain_rule(expr, op.map(|operand| of[&operand]), at_centre)
                 }
             };
             if derivative != Expr::ZERO {
@@ -43,7 +74,7 @@ impl Graph {
         })
     }
 
-    fn chain_rule(&mut self, expr: Expr, rates: Op<Expr>) -> Expr {
+    fn chain_rule(&mut self, expr: Expr, rates: Op<Expr>, at_centre: &HashMap<Expr, Expr>) -> Expr {
         match (self.op(expr), rates) {
             (Op::Binary(Binary::Sub, ..), Op::Binary(_, da, db)) => self.minus(da, db),
             (Op::Unary(Unary::Neg, _), Op::Unary(_, dx)) => self.unary(Unary::Neg, dx),
@@ -60,13 +91,37 @@ impl Graph {
                 self.choice(first, da, db)
             }
             _ => {
-                let terms = self.slopes(expr).into_iter().zip(rates.operands());
+                let factors = self
+                    .secants(expr, at_centre)
+                    .unwrap_or_else(|| self.slopes(expr));
+                let terms = factors.into_iter().zip(rates.operands());
                 terms.fold(Expr::ZERO, |sum, (slope, rate)| {
                     let term = self.times(slope, rate);
                     self.plus(sum, term)
                 })
             }
         }
+    }
+
+    /// Factors by which the changes of the operands since the centre add up to that of `y`.
+    fn secants(&mut self, y: Expr, at_centre: &HashMap<Expr, Expr>) -> Option<Vec<Expr>> {
+        let centre = |x| at_centre.get(&x).copied();
+        Some(match self.op(y) {
+            Op::Binary(Binary::Mul, a, b) => vec![b, centre(a)?],
+            Op::Binary(Binary::Div, _, b) => {
+                let inverse = self.binary(Binary::Div, Expr::ONE, b);
+                let ratio = self.times(centre(y)?, inverse);
+                vec![inverse, self.unary(Unary::Neg, ratio)]
+            }
+            Op::Unary(Unary::Square, x) => vec![self.plus(x, centre(x)?)],
+            Op::Unary(Unary::Powi(3), x) => {
+                let c = centre(x)?;
+                let (sum, square) = (self.plus(x, c), self.times(x, x));
+                let rest = self.times(sum, c);
+                vec![self.plus(square, rest)]
+            }
+            _ => return None,
+        })
     }
 
     /// The condition under which a minimum or maximum is its first operand.

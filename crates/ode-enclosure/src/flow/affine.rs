@@ -1,17 +1,13 @@
 //! One step as an affine map with an error term.
 //!
-//! A run is compared with the nominal run from the same point, whose disturbance is constant.
-//! Three methods enclose the nominal run, and each lane takes the best that applies:
-//!
-//! | Field on the tube | Method |
-//! | --- | --- |
-//! | smooth | Taylor polynomial in mean-value form, with a Lagrange remainder |
-//! | Lipschitz | second-order expansion with generalized derivatives |
-//! | merely bounded | the step times the velocities |
+//! A run is compared with the *nominal* run from the same point, whose parameters (the
+//! disturbances and the gaps of [`relax`]) stay in the middle of their ranges. The nominal run is
+//! enclosed by a Taylor polynomial in mean-value form with a Lagrange remainder, and the difference
+//! by the variation of constants. Where that fails or is worse, the step times the velocities does.
 
-use super::Flow;
-use super::tube::{Tube, all_bounded};
+use super::tube::{self, Tube};
 use super::zonotope::{AffineMap, Floats};
+use super::{Flow, relax};
 use crate::interval::{max, select};
 use crate::lanes::{lanes, simd};
 use crate::{Interval, Lanes};
@@ -31,12 +27,17 @@ pub(super) struct Start<'a, const L: usize> {
 
 /// The map of one step, with the scratch space to find it.
 #[derive(Debug)]
-pub(super) struct Linearization<const L: usize> {
+pub(super) struct Linearization<'f, const L: usize> {
     pub(super) map: AffineMap<L>,
     /// The part of the error that shrinks faster than the step does.
     pub(super) truncation: Vec<Floats<L>>,
     /// All the error that the step adds.
     pub(super) error: Vec<Floats<L>>,
+    /// The disturbances, then the inputs of the switches.
+    parameters: Vec<Lanes<L>>,
+    /// A box around the runs and the nominal runs, and the scratch space to find it.
+    around: Vec<Lanes<L>>,
+    relaxed: Tube<'f, L>,
     taylor: Vec<Lanes<L>>,
     slopes: Vec<Lanes<L>>,
     /// Positive weights `s` with `step · |J| s ≤ θ s`, and `θ / (1 - θ)`.
@@ -46,13 +47,16 @@ pub(super) struct Linearization<const L: usize> {
     product: Vec<Lanes<L>>,
 }
 
-impl<const L: usize> Linearization<L> {
-    pub(super) fn new(flow: &Flow) -> Self {
+impl<'f, const L: usize> Linearization<'f, L> {
+    pub(super) fn new(flow: &'f Flow) -> Self {
         let n = flow.state;
         Self {
             map: AffineMap::new(0..n, flow.carried(), flow.disturbances),
             truncation: vec![[0.0; L]; n],
             error: vec![[0.0; L]; n],
+            parameters: vec![Lanes::ZERO; flow.disturbances + relax::INPUTS * flow.switches.len()],
+            around: vec![Lanes::ZERO; n],
+            relaxed: Tube::new(flow, &flow.relaxed),
             taylor: flow.taylor.registers(Lanes::splat),
             slopes: flow.slopes.registers(Lanes::splat),
             weights: vec![[0.0; L]; n],
@@ -63,26 +67,67 @@ impl<const L: usize> Linearization<L> {
     }
 
     /// Works out [`Self::map`] for the step that `tube` was found for.
-    pub(super) fn update(&mut self, flow: &Flow, start: &Start<'_, L>, tube: &Tube<L>) {
-        let smooth = taylor_step(self, flow, start, tube);
-        if smooth.contains(&false) || flow.disturbances > 0 {
-            evaluate_slopes(self, flow, start, tube);
-        }
-        if smooth.contains(&false) {
-            lipschitz_step(self, flow, start, tube, &smooth);
-        }
-        if flow.disturbances > 0 {
+    pub(super) fn update(&mut self, flow: &Flow, start: &Start<'_, L>, tube: &Tube<'_, L>) {
+        let gapped = self.relax(flow, start, tube);
+        taylor_step(self, flow, start);
+        if gapped.contains(&true) || flow.disturbances > 0 {
+            evaluate_slopes(self, flow, start);
             add_disturbances(self, flow, start);
+        }
+        if gapped.contains(&true) {
+            add_gaps(self, flow, start, &gapped);
         }
         bounded_step(self, start, tube);
     }
 
-    /// Column `j` of the Jacobian on the tube, in row `i`.
+    /// Sets the parameters and [`Self::around`]. Returns the lanes in which some switch has a gap.
+    fn relax(&mut self, flow: &Flow, start: &Start<'_, L>, tube: &Tube<'_, L>) -> [bool; L] {
+        let (disturbances, switches) = self.parameters.split_at_mut(flow.disturbances);
+        disturbances.copy_from_slice(start.disturbances);
+        let mut gapped = [false; L];
+        for (k, (switch, inputs)) in flow
+            .switches
+            .iter()
+            .zip(switches.chunks_exact_mut(relax::INPUTS))
+            .enumerate()
+        {
+            let [condition, difference] =
+                [0, 1].map(|probe| tube.output(flow.state + 2 * k + probe));
+            for l in (0..L).filter(|&l| start.active[l]) {
+                let values = switch.inputs(condition.get(l), difference.get(l));
+                gapped[l] |= values[0] == values[1];
+                inputs
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(input, value)| input.set(l, value));
+            }
+        }
+        self.around.copy_from_slice(&tube.bounds);
+        if gapped.contains(&true) {
+            // With a gap, nominal runs are no runs of the true field, so they need their own tube.
+            self.relaxed.begin(start.bounds, &self.parameters);
+            tube::find(
+                &mut self.relaxed,
+                flow,
+                start.bounds,
+                start.step,
+                start.scale,
+                &gapped,
+            );
+            for (around, wider) in self.around.iter_mut().zip(&self.relaxed.bounds) {
+                for l in (0..L).filter(|&l| gapped[l]) {
+                    let both = around.get(l).hull(wider.get(l));
+                    around.set(l, select(self.relaxed.clipped[l], Interval::ANYTHING, both));
+                }
+            }
+        }
+        gapped
+    }
+
+    /// Row `i` of column `j` of [`Flow::slopes_tape`].
     #[inline(always)]
     fn slope(&self, flow: &Flow, i: usize, j: usize) -> Lanes<L> {
-        *flow
-            .slopes
-            .output_ref(&self.slopes, (j + 1) * flow.state + i)
+        *flow.slopes.output_ref(&self.slopes, j * flow.state + i)
     }
 
     /// Sets `product` to `J · vector`.
@@ -98,9 +143,8 @@ impl<const L: usize> Linearization<L> {
     }
 }
 
-/// The nominal value of a disturbance, and how far from it the disturbance may be.
-///
-/// Any constant inside the range will do. The range of a known constant is two floats around it.
+/// The nominal value of a parameter, and how far from it the parameter may be.
+
 #[inline(always)]
 fn nominal<const L: usize>(range: &Lanes<L>) -> (Lanes<L>, Lanes<L>) {
     let mid = lanes!(|l| Interval::point(range.get(l).mid()));
@@ -112,19 +156,18 @@ fn points<const L: usize>(values: &Floats<L>) -> Lanes<L> {
     lanes!(|l| Interval::point(values[l]))
 }
 
-/// Fills the inputs that the Taylor tape and the tape of slopes have in common.
+/// Fills the inputs that the Taylor tape and the tape of slopes have in common, and counts them.
 #[inline(always)]
-fn load<const L: usize>(registers: &mut [Lanes<L>], start: &Start<'_, L>) -> usize {
-    let carried = start.bounds.len();
-    let inputs = carried + start.disturbances.len();
-    registers[..carried].copy_from_slice(start.bounds);
-    for (k, range) in start.disturbances.iter().enumerate() {
-        registers[carried + k] = nominal(range).0;
+fn load<const L: usize>(
+    registers: &mut [Lanes<L>],
+    bounds: &[Lanes<L>],
+    parameters: &[Lanes<L>],
+) -> usize {
+    registers[..bounds.len()].copy_from_slice(bounds);
+    for (register, range) in registers[bounds.len()..].iter_mut().zip(parameters) {
+        *register = nominal(range).0;
     }
-    for (j, centre) in start.centre.iter().enumerate() {
-        registers[inputs + j] = points(centre);
-    }
-    inputs + carried
+    bounds.len() + parameters.len()
 }
 
 #[inline(always)]
@@ -138,18 +181,15 @@ fn with_identity<const L: usize>(entry: Lanes<L>, on_diagonal: bool) -> Lanes<L>
 
 simd! {
     /// With `T` the Taylor polynomial, a nominal run from `x` ends in
-    /// `T(centre) + T'(box) (x - centre) + remainder(tube)`. Returns the lanes where that is
-    /// bounded, which it is only if the field is smooth on the tube.
-    fn taylor_step<const L: usize>(
-        this: &mut Linearization<L>,
-        flow: &Flow,
-        start: &Start<'_, L>,
-        tube: &Tube<L>,
-    ) -> [bool; L] {
+    /// `T(centre) + slopes(box) (x - centre) + remainder(tube)`.
+    fn taylor_step<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
         let (n, carried) = (flow.state, flow.carried());
-        let loaded = load(&mut this.taylor, start);
-        this.taylor[loaded..loaded + n].copy_from_slice(&tube.bounds);
-        this.taylor[loaded + n] = *start.step;
+        let loaded = load(&mut this.taylor, start.bounds, &this.parameters);
+        for (register, centre) in this.taylor[loaded..].iter_mut().zip(start.centre) {
+            *register = points(centre);
+        }
+        this.taylor[loaded + carried..][..n].copy_from_slice(&this.around);
+        this.taylor[loaded + carried + n] = *start.step;
         flow.taylor.enclose_quickly(&mut this.taylor);
         for i in 0..n {
             let motion = flow.taylor.output(&this.taylor, i);
@@ -163,27 +203,27 @@ simd! {
                 this.map.matrix[i * carried + j] = with_identity(entry, i == j);
             }
         }
-        let mut smooth = all_bounded(&this.map.at_centre, start.active);
-        let linear = all_bounded(&this.map.matrix, start.active);
-        for l in 0..L {
-            smooth[l] &= linear[l];
+        // The remainder is bounded only if the field is smooth, and every row relies on that.
+        let smooth = tube::all_bounded(&this.map.at_centre, start.active);
+        let enclosed = tube::all_bounded(&this.around, start.active);
+        if smooth.contains(&false) || enclosed.contains(&false) {
+            for end in &mut this.map.at_centre {
+                *end = lanes!(|l| select(smooth[l] & enclosed[l], end.get(l), Interval::ANYTHING));
+            }
         }
-        smooth
     }
 }
 
 simd! {
     /// Encloses the Jacobian `J` on the tube, and bounds how much it can stretch a vector.
-    fn evaluate_slopes<const L: usize>(
-        this: &mut Linearization<L>,
-        flow: &Flow,
-        start: &Start<'_, L>,
-        tube: &Tube<L>,
-    ) {
+    fn evaluate_slopes<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
         let n = flow.state;
-        let loaded = load(&mut this.slopes, start);
-        this.slopes[..n].copy_from_slice(&tube.bounds);
-        this.slopes[loaded..loaded + flow.disturbances].copy_from_slice(start.disturbances);
+        let inputs = load(&mut this.slopes, start.bounds, &this.parameters);
+        this.slopes[..n].copy_from_slice(&this.around);
+        for (at, range) in (flow.carried()..).zip(&this.parameters) {
+            this.slopes[2 * inputs + at] = *range - this.slopes[at];
+            this.slopes[inputs + at] = *range;
+        }
         flow.slopes.enclose_quickly(&mut this.slopes);
 
         // A plain norm would be useless for variables of very different sizes. Any positive
@@ -222,9 +262,8 @@ simd! {
 
 simd! {
     /// Sets `product` to `J · V`, where `V` encloses each solution of `v' = J(t) v` that starts in
-    /// `b`, column `column` of the slopes. `V` also encloses `z(t) / t` if `z' = J(t) z + b(t)`
-    /// and `z(0) = 0`. Both obey `|v - b| ≤ θ |v|` in the weighted norm.
-    fn bend<const L: usize>(this: &mut Linearization<L>, flow: &Flow, step: &Lanes<L>, column: usize) {
+    /// `b`, column `column` of the slopes. They obey `|v - b| ≤ θ |v|` in the weighted norm.
+    fn bend<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, step: &Lanes<L>, column: usize) {
         let n = flow.state;
         let mut norm = [0.0; L];
         for i in 0..n {
@@ -251,51 +290,18 @@ simd! {
 }
 
 simd! {
-    /// Along a run, a Lipschitz field changes at a rate inside `J · f`, and the difference of two
-    /// runs obeys `d' = J(t) d` for some `J(t)` inside `J`. Integrating twice gives both bounds.
-    fn lipschitz_step<const L: usize>(
-        this: &mut Linearization<L>,
-        flow: &Flow,
-        start: &Start<'_, L>,
-        tube: &Tube<L>,
-        smooth: &[bool; L],
-    ) {
-        let (n, carried, step) = (flow.state, flow.carried(), *start.step);
-        let half_square = step * step * Lanes::splat(Interval::point(0.5));
-        this.vector.copy_from_slice(&tube.rates);
-        this.multiply(flow);
-        for i in 0..n {
-            let curve = half_square * this.product[i];
-            let end = points(&start.centre[i]) + (step * flow.slopes.output(&this.slopes, i) + curve);
-            this.map.at_centre[i] = lanes!(|l| select(smooth[l], this.map.at_centre[i].get(l), end.get(l)));
-            for l in 0..L {
-                this.truncation[i][l] = if smooth[l] { this.truncation[i][l] } else { curve.get(l).radius() };
-            }
-        }
-        for j in 0..carried {
-            bend(this, flow, start.step, j);
-            for i in 0..n {
-                let new = with_identity(step * this.slope(flow, i, j) + half_square * this.product[i], i == j);
-                let entry = &mut this.map.matrix[i * carried + j];
-                *entry = lanes!(|l| select(smooth[l], entry.get(l), new.get(l)));
-            }
-        }
-    }
-}
-
-simd! {
     /// A run differs from its nominal run by `∫ (B + (h - s) C) δ(s) ds`, where `δ` is how far
     /// the disturbance is from nominal, `B` its column of the Jacobian and `C` comes from [`bend`].
     /// Writing `h - s` as `h/2 + (h/2 - s)` leaves one generator for the mean of `δ`, and a rest
     /// of `h²/4 · |C| · |δ|` however `δ` switches.
-    fn add_disturbances<const L: usize>(this: &mut Linearization<L>, flow: &Flow, start: &Start<'_, L>) {
-        let (n, carried, step) = (flow.state, flow.carried(), *start.step);
+    fn add_disturbances<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
+        let (n, step) = (flow.state, *start.step);
         let half = step * Lanes::splat(Interval::point(0.5));
         for (k, range) in start.disturbances.iter().enumerate() {
             let spread = nominal(range).1;
-            bend(this, flow, start.step, carried + k);
+            bend(this, flow, start.step, n + k);
             for i in 0..n {
-                let push = step * (this.slope(flow, i, carried + k) + half * this.product[i]) * spread;
+                let push = step * (this.slope(flow, i, n + k) + half * this.product[i]) * spread;
                 let rest = half * half * this.product[i] * spread;
                 let unpushed = lanes!(|l| {
                     let error = crate::interval::up(push.get(l).radius() + rest.get(l).magnitude());
@@ -312,8 +318,31 @@ simd! {
 }
 
 simd! {
+    /// The same bound for the gaps, with `δ` already in their column. They get no generator.
+    fn add_gaps<const L: usize>(
+        this: &mut Linearization<'_, L>,
+        flow: &Flow,
+        start: &Start<'_, L>,
+        gapped: &[bool; L],
+    ) {
+        let (step, column) = (*start.step, flow.state + flow.disturbances);
+        let half = step * Lanes::splat(Interval::point(0.5));
+        bend(this, flow, start.step, column);
+        for i in 0..flow.state {
+            let effect = step * (this.slope(flow, i, column) + half * this.product[i]);
+            let end = this.map.at_centre[i] + effect;
+            this.map.at_centre[i] = lanes!(|l| select(gapped[l], end.get(l), this.map.at_centre[i].get(l)));
+            for l in 0..L {
+                // A shorter step has a shorter tube, and so somewhat narrower gaps.
+                this.truncation[i][l] += if gapped[l] { 0.05 * effect.get(l).radius() } else { 0.0 };
+            }
+        }
+    }
+}
+
+simd! {
     /// Replaces each row that is worse than `x + step · f(tube)`, which always holds.
-    fn bounded_step<const L: usize>(this: &mut Linearization<L>, start: &Start<'_, L>, tube: &Tube<L>) {
+    fn bounded_step<const L: usize>(this: &mut Linearization<'_, L>, start: &Start<'_, L>, tube: &Tube<'_, L>) {
         let (n, carried) = (tube.rates.len(), start.bounds.len());
         for i in 0..n {
             let plain = points(&start.centre[i]) + *start.step * tube.rates[i];

@@ -38,8 +38,8 @@ pub struct Batch<'f, const L: usize> {
     reach: Vec<Floats<L>>,
     // The step being attempted.
     step: Lanes<L>,
-    tube: Tube<L>,
-    linearization: Linearization<L>,
+    tube: Tube<'f, L>,
+    linearization: Linearization<'f, L>,
     next_set: Zonotope<L>,
     ends: Vec<Lanes<L>>,
     motion: Vec<Lanes<L>>,
@@ -112,7 +112,7 @@ impl<'f, const L: usize> Batch<'f, L> {
             around_centre: vec![Lanes::ZERO; carried],
             reach: vec![[0.0; L]; carried],
             step: Lanes::ZERO,
-            tube: Tube::new(flow),
+            tube: Tube::new(flow, &flow.field),
             linearization: Linearization::new(flow),
             next_set: Zonotope::new(carried),
             ends: vec![Lanes::ZERO; n],
@@ -230,8 +230,7 @@ impl<'f, const L: usize> Batch<'f, L> {
             surround_centre(self);
         }
 
-        self.tube
-            .begin(flow, &self.around_centre, &self.disturbances);
+        self.tube.begin(&self.around_centre, &self.disturbances);
         for lane in 0..L {
             let guess = || first_step(&self.scale, &self.tube.rates, lane);
             let step = if active[lane] {

@@ -1,7 +1,7 @@
 //! Validated flows of `x' = f(x, u, w)`, where `u` is held and `w` may switch at any moment.
 //!
 //! ```text
-//!  Graph ──compile──▶ Flow (three tapes, shared by all threads)
+//!  Graph ──compile──▶ Flow (tapes, shared by all threads)
 //!                       │
 //!  boxes ──start──▶ Batch ──attempt──▶ tube ──▶ affine step ──▶ zonotope ──commit──┐
 //!                       ▲                                                          │
@@ -17,11 +17,16 @@ mod affine;
 mod batch;
 mod enclosure;
 mod pace;
+mod relax;
 mod tube;
 mod zonotope;
 
+use std::ops::Range;
+
 pub use batch::{Batch, HeldValue, Status};
 pub use enclosure::Enclosure;
+
+use relax::{Relaxed, Switch};
 
 use crate::{Binary, Expr, Graph, Interval, Op, Tape};
 
@@ -54,8 +59,12 @@ pub struct Flow {
     disturbances: usize,
     /// Runs are of interest only while they are inside; unbounded sides confine nothing.
     domain: Vec<Interval>,
-    /// `f`, from the state, the held values and the disturbances.
+    switches: Vec<Switch>,
+    /// `f` and then the probes of its switches, from the state, the held values and the
+    /// disturbances.
     field: Tape,
+    /// The smooth field that stands in for `f`, from the same and the inputs of the switches.
+    relaxed: Tape,
     /// One Taylor step; see [`Flow::taylor_tape`].
     taylor: Tape,
     /// First derivatives; see [`Flow::slopes_tape`].
@@ -71,14 +80,22 @@ impl Flow {
         let state = dynamics.len();
         let field = graph.open_switches(dynamics, state);
         let (carried, inputs) = (state + held, state + held + disturbances);
+        let Relaxed {
+            field: smooth,
+            switches,
+            probes,
+        } = Relaxed::new(&mut graph, &field, inputs);
+        let all_inputs = inputs + relax::INPUTS * switches.len();
         Self {
             state,
             held,
             disturbances,
             domain: vec![Interval::ANYTHING; state],
-            field: Tape::new(&graph, inputs, &field),
-            taylor: Self::taylor_tape(&mut graph, &field, carried, inputs),
-            slopes: Self::slopes_tape(&mut graph, &field, carried, inputs),
+            switches,
+            field: Tape::new(&graph, inputs, &[field, probes].concat()),
+            relaxed: Tape::new(&graph, all_inputs, &smooth),
+            taylor: Self::taylor_tape(&mut graph, &smooth, carried, all_inputs),
+            slopes: Self::slopes_tape(&mut graph, &smooth, carried..inputs, all_inputs),
         }
     }
 
@@ -160,9 +177,9 @@ impl Flow {
         self.state + self.held
     }
 
-    /// Inputs: the start box, the nominal disturbances, the centre of the box, the state's tube
+    /// Inputs: the start box, the nominal parameters, the centre of the box, the state's tube
     /// and the step. Outputs: how far the centre moves by the Taylor polynomial, the remainder,
-    /// and column by column the polynomial's Jacobian minus the identity.
+    /// and column by column the polynomial's slopes from the centre minus the identity.
     fn taylor_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> Tape {
         let state = field.len();
         let coefficients = graph.taylor(field, ORDER);
@@ -182,27 +199,40 @@ impl Flow {
 
         let mut outputs = graph.shift_inputs(&motion, 0..carried, inputs);
         outputs.extend(graph.shift_inputs(&remainder, 0..state, inputs + carried));
+        let parts = graph.parts(&motion);
+        let centred = graph.shift_inputs(&parts, 0..carried, inputs);
+        let at_centre = parts.into_iter().zip(centred).collect();
         for column in 0..carried {
-            outputs.extend(graph.partial_derivatives(&motion, column));
+            outputs.extend(graph.slopes_from(&motion, column, &at_centre));
         }
         Tape::new(graph, inputs + carried + state + 1, &outputs)
     }
 
-    /// Inputs: the tube, the nominal disturbances, the centre of the start box, and the whole
-    /// range of the disturbances. Outputs: the nominal field at the centre, then column by column
-    /// the Jacobian of the nominal field, then the Jacobian by the disturbances.
-    fn slopes_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> Tape {
-        let mut outputs = graph.shift_inputs(field, 0..carried, inputs);
-        for column in 0..inputs {
-            let slopes = graph.partial_derivatives(field, column);
-            let whole_range = if column < carried {
-                0..0
-            } else {
-                carried..inputs
-            };
-            outputs.extend(graph.shift_inputs(&slopes, whole_range, inputs));
+    /// Inputs: the tube and the nominal parameters, a second copy of which only the parameters
+    /// count and have their whole ranges, and a third with how far each gap is from nominal.
+    /// Outputs, column by column: the Jacobian of the nominal field by the state, the Jacobian by
+    /// the disturbances, and the change that all gaps together can make.
+    fn slopes_tape(
+        graph: &mut Graph,
+        field: &[Expr],
+        disturbances: Range<usize>,
+        inputs: usize,
+    ) -> Tape {
+        let mut outputs = Vec::new();
+        for column in 0..field.len() {
+            outputs.extend(graph.partial_derivatives(field, column));
         }
-        Tape::new(graph, 2 * inputs, &outputs)
+        let mut anywhere = Vec::new();
+        for column in disturbances.clone() {
+            anywhere.extend(graph.partial_derivatives(field, column));
+        }
+        let mut rates = vec![Expr::ZERO; inputs];
+        for gap in (disturbances.end + relax::GAP..inputs).step_by(relax::INPUTS) {
+            rates[gap] = graph.input(2 * inputs + gap);
+        }
+        anywhere.extend(graph.derivatives(field, |input| rates[input]));
+        outputs.extend(graph.shift_inputs(&anywhere, disturbances.start..inputs, inputs));
+        Tape::new(graph, 3 * inputs, &outputs)
     }
 }
 
@@ -229,12 +259,7 @@ impl Graph {
     }
 
     /// The roots with each input in `which` replaced by the one `by` places later.
-    fn shift_inputs(
-        &mut self,
-        roots: &[Expr],
-        which: std::ops::Range<usize>,
-        by: usize,
-    ) -> Vec<Expr> {
+    fn shift_inputs(&mut self, roots: &[Expr], which: Range<usize>, by: usize) -> Vec<Expr> {
         self.rewrite(roots, |graph, _, op| match op {
             Op::Input(index) if which.contains(&(index as usize)) => {
                 Some(graph.input(index as usize + by))

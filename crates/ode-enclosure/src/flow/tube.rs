@@ -3,14 +3,15 @@
 use super::Flow;
 use crate::interval::{TINY, max, min, select};
 use crate::lanes::{lanes, simd};
-use crate::{Interval, Lanes};
+use crate::{Interval, Lanes, Tape};
 
 /// How often a candidate is enlarged before the step counts as too long.
 const TRIES: usize = 4;
 
 /// An a priori enclosure, with the scratch space to find it.
 #[derive(Debug)]
-pub(super) struct Tube<const L: usize> {
+pub(super) struct Tube<'f, const L: usize> {
+    field: &'f Tape,
     /// Where runs are during the step; unbounded if that could not be proved.
     pub(super) bounds: Vec<Lanes<L>>,
     /// Their velocities.
@@ -21,30 +22,37 @@ pub(super) struct Tube<const L: usize> {
     registers: Vec<Lanes<L>>,
 }
 
-impl<const L: usize> Tube<L> {
-    pub(super) fn new(flow: &Flow) -> Self {
+impl<'f, const L: usize> Tube<'f, L> {
+    pub(super) fn new(flow: &Flow, field: &'f Tape) -> Self {
         Self {
+            field,
             bounds: vec![Lanes::ZERO; flow.state],
             rates: vec![Lanes::ZERO; flow.state],
             clipped: [false; L],
-            registers: flow.field.registers(Lanes::splat),
+            registers: field.registers(Lanes::splat),
         }
     }
 
     /// Sets [`Self::rates`] to the velocities in the start box.
-    pub(super) fn begin(&mut self, flow: &Flow, start: &[Lanes<L>], disturbances: &[Lanes<L>]) {
+    pub(super) fn begin(&mut self, start: &[Lanes<L>], parameters: &[Lanes<L>]) {
         self.registers[..start.len()].copy_from_slice(start);
-        self.registers[start.len()..][..disturbances.len()].copy_from_slice(disturbances);
+        self.registers[start.len()..][..parameters.len()].copy_from_slice(parameters);
         self.clipped = [false; L];
-        self.evaluate(flow);
+        self.evaluate();
+    }
+
+    /// An output of the field's tape on the tube.
+    #[inline(always)]
+    pub(super) fn output(&self, index: usize) -> &Lanes<L> {
+        self.field.output_ref(&self.registers, index)
     }
 
     /// Evaluates the field on the box in the registers.
     #[inline(always)]
-    fn evaluate(&mut self, flow: &Flow) {
-        flow.field.enclose_lanes(&mut self.registers);
+    fn evaluate(&mut self) {
+        self.field.enclose_lanes(&mut self.registers);
         for (i, rate) in self.rates.iter_mut().enumerate() {
-            *rate = *flow.field.output_ref(&self.registers, i);
+            *rate = *self.field.output_ref(&self.registers, i);
         }
     }
 
@@ -63,7 +71,7 @@ impl<const L: usize> Tube<L> {
                 );
             }
         }
-        self.evaluate(flow);
+        self.evaluate();
     }
 }
 
@@ -73,7 +81,7 @@ simd! {
     /// If `start + [0, step] · f(T)` lies strictly inside a box `T`, no solution can reach the
     /// border of `T`, so all of them stay in that image. This needs no smoothness or uniqueness.
     pub(super) fn find<const L: usize>(
-        tube: &mut Tube<L>,
+        tube: &mut Tube<'_, L>,
         flow: &Flow,
         start: &[Lanes<L>],
         step: &Lanes<L>,
@@ -113,7 +121,7 @@ simd! {
                     select(proved[l], tube.registers[i].get(l), Interval::raw(lo, hi))
                 });
             }
-            tube.evaluate(flow);
+            tube.evaluate();
         }
         // The image is a tube too, and a smaller one gives smaller velocities.
         for i in 0..n {
@@ -122,7 +130,7 @@ simd! {
                 select(proved[l], tighter, Interval::ANYTHING)
             });
         }
-        tube.evaluate(flow);
+        tube.evaluate();
         for i in 0..n {
             let image = image(&start[i], step, &tube.rates[i]);
             tube.bounds[i] = lanes!(|l| select(proved[l], image.get(l), Interval::ANYTHING));

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use ode_enclosure::{Interval, LANES};
 use rayon::prelude::*;
+use smallvec::SmallVec;
 
 pub use origin::Origin;
 pub use partition::{CellId, Cut};
-use partition::{Cover, Limit, Partition, Spans};
+use partition::{Cover, Halving, Limit, Partition, Spans};
 
 use crate::{
     Fate, Grid, Horizon, Image, Job, Memory, Observer, Plant, Schedule, Span, Stepper, Trace,
@@ -193,13 +194,21 @@ impl Abstraction {
     pub fn roots(&mut self, cut: &Cut, limit: usize, stop: &dyn Fn() -> bool) -> Option<Vec<Site>> {
         let mut cover = Cover::default();
         for (within, _) in wrapped(self.grid(), self.origin.spans()) {
-            let admits = |spans: &[Span]| {
-                let common: Spans = spans.iter().zip(&within).map(|(a, b)| a.meet(*b)).collect();
-                self.origin.admits(&self.grid().bounds(&common))
+            let admits = |(): &(), half: &Halving<'_>| {
+                let common: Spans = half
+                    .spans
+                    .iter()
+                    .zip(&within)
+                    .map(|(a, b)| a.meet(*b))
+                    .collect();
+                self.origin
+                    .admits(&self.grid().bounds(&common))
+                    .then_some(())
             };
             self.partition.search(
                 cut,
                 &within,
+                &(),
                 admits,
                 Limit {
                     entries: limit,
@@ -321,8 +330,8 @@ impl Abstraction {
                     &mut cover,
                 );
             }
-            found.fetch_add(cover.len(), Relaxed);
-            (!cover.is_cut_short()).then_some(cover)
+            let fits = found.fetch_add(cover.len(), Relaxed) < limit;
+            (fits && !cover.is_cut_short()).then_some(cover)
         };
         let covers: Vec<_> = transitions
             .par_iter()
@@ -358,25 +367,13 @@ impl Abstraction {
     }
 
     fn cover(&self, cut: &Cut, image: &Image, limit: Limit<'_>, cover: &mut Cover) {
-        for (within, shift) in wrapped(self.grid(), image.spans()) {
-            if shift.iter().all(|&shift| shift == 0) {
+        let sieve = image.sieve();
+        let narrow =
+            |margins: &_, half: &Halving<'_>| sieve.cut(margins, half.axis, half.upper, half.ticks);
+        for (within, unwrapped) in wrapped(self.grid(), image.spans()) {
+            if let Some(margins) = sieve.margins(&unwrapped) {
                 self.partition
-                    .search(cut, &within, |spans| image.slabs_meet(spans), limit, cover);
-            } else {
-                let unwrap = |spans: &[Span]| {
-                    spans
-                        .iter()
-                        .zip(&shift)
-                        .map(|(span, &by)| span.shifted(by))
-                        .collect::<Spans>()
-                };
-                self.partition.search(
-                    cut,
-                    &within,
-                    |spans| image.slabs_meet(&unwrap(spans)),
-                    limit,
-                    cover,
-                );
+                    .search(cut, &within, &margins, narrow, limit, cover);
             }
         }
     }
@@ -417,17 +414,13 @@ impl Abstraction {
     }
 }
 
-fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::OnceLock<HashMap<String, f64>> = std::sync::OnceLock::new();
-    *KNOBS
-        .get_or_init(|| {
-            std::env::vars()
-                .filter_map(|(k, v)| Some((k, v.parse().ok()?)))
-                .collect()
-        })
-        .get(name)
-        .unwrap_or(&default)
+macro_rules! knob {
+    ($name:literal, $default:expr) => {{
+        static KNOB: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
+        *KNOB.get_or_init(|| std::env::var($name).map_or($default, |v| v.parse().unwrap()))
+    }};
 }
+pub(crate) use knob;
 
 /// Landing in cells again adds about half a cell on each side, so a step goes on until its own
 /// errors are as large. The other limits bound the cost of a step and the number of its
@@ -440,40 +433,34 @@ fn adaptive_horizon(scale: &[f64], extent: &[f64]) -> Horizon {
         .fold(f64::INFINITY, f64::min);
     let growth = fineness.max(1.0).sqrt();
     Horizon {
-        attempts: (knob("ATT0", 16.0) + knob("ATT", 4.0) * growth).min(400.0) as u32,
-        slack: knob("SLACK", 0.4),
-        stretch: knob("STR0", 3.0) + knob("STR", 1.0) * growth / scale.len() as f64,
-        resolution: knob("RES", 3.0),
+        attempts: (knob!("ATT0", 16.0) + knob!("ATT", 4.0) * growth).min(400.0) as u32,
+        slack: knob!("SLACK", 0.25),
+        growth: knob!("GR0", 50.0) + knob!("GR", 10.0) * growth,
+        resolution: knob!("RES", 3.0),
         ..Horizon::pieces(u32::MAX)
     }
 }
 
-/// The parts of a box of ticks that lie in each copy of the state box, moved into it, and how far
-/// they were moved down.
-fn wrapped(
-    grid: &Grid,
-    spans: &[Span],
-) -> smallvec::SmallVec<[(Spans, smallvec::SmallVec<[i64; 4]>); 1]> {
-    let mut parts = smallvec::SmallVec::from_buf([(
-        Spans::from_slice(spans),
-        smallvec::SmallVec::from_elem(0, spans.len()),
-    )]);
+/// The parts of a box of ticks that lie in each copy of the state box: moved into it, and as they
+/// are.
+fn wrapped(grid: &Grid, spans: &[Span]) -> SmallVec<[(Spans, Spans); 1]> {
+    let mut parts = SmallVec::from_buf([(Spans::from_slice(spans), Spans::from_slice(spans))]);
     for (i, axis) in grid
         .axes()
         .iter()
         .enumerate()
         .filter(|(_, axis)| axis.wraps())
     {
-        let copies = |(part, shift): &(Spans, smallvec::SmallVec<[i64; 4]>)| {
-            let (part, shift) = (part.clone(), shift.clone());
-            axis.turns(spans[i]).map(move |turn| {
-                let (mut part, mut shift) = (part.clone(), shift.clone());
-                shift[i] = turn * axis.span().end;
-                part[i] = spans[i].shifted(-shift[i]).meet(axis.span());
-                (part, shift)
-            })
+        let copy = |(mut moved, mut part): (Spans, Spans), turn: i64| {
+            let shift = turn * axis.span().end;
+            part[i] = spans[i].meet(axis.span().shifted(shift));
+            moved[i] = part[i].shifted(-shift);
+            (moved, part)
         };
-        parts = parts.iter().flat_map(copies).collect();
+        parts = parts
+            .iter()
+            .flat_map(|part| axis.turns(spans[i]).map(|turn| copy(part.clone(), turn)))
+            .collect();
     }
     parts.retain(|(part, _)| part.iter().all(|span| !span.is_empty()));
     parts

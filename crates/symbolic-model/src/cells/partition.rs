@@ -222,28 +222,31 @@ impl Partition {
         spans
     }
 
-    /// Adds to `cover` the cells that meet `within` and that `admits` does not rule out. It must
-    /// rule out a box only if it would rule out all its parts.
-    pub(super) fn search(
+    /// Adds to `cover` the cells that meet `within` and that `narrow` does not rule out.
+    ///
+    /// `narrow` is asked whenever a halving loses part of `within`. It gets what it gave for the
+    /// whole, starting from `state`, and may rule out a half only if it would all its parts.
+    pub(super) fn search<S>(
         &self,
         cut: &Cut,
         within: &[Span],
-        admits: impl Fn(&[Span]) -> bool,
+        state: &S,
+        narrow: impl Fn(&S, &Halving<'_>) -> Option<S>,
         limit: Limit<'_>,
         cover: &mut Cover,
     ) {
-        let spans = self.spans_at(0);
+        let mut spans = self.spans_at(0);
         let mut search = Search {
             partition: self,
             cut,
             within,
-            admits,
+            narrow,
             limit,
             cover,
-            spans,
+            spans: &mut spans,
             visits: 0,
         };
-        search.visit(Some(0), 0, cut.floor.max(self.base));
+        search.visit(Some(0), 0, cut.floor.max(self.base), state);
     }
 
     /// Stores the cells of a cover, and adds them to `cells`.
@@ -276,22 +279,35 @@ impl Partition {
     }
 }
 
+/// One step down the tree, as a search's filter sees it.
+pub(super) struct Halving<'a> {
+    /// The half that is left.
+    pub(super) spans: &'a [Span],
+    pub(super) axis: usize,
+    /// Whether the upper half is lost, and how many ticks of the searched box with it.
+    pub(super) upper: bool,
+    pub(super) ticks: i64,
+}
+
 struct Search<'a, F> {
     partition: &'a Partition,
     cut: &'a Cut,
     within: &'a [Span],
-    admits: F,
+    narrow: F,
     limit: Limit<'a>,
     cover: &'a mut Cover,
     /// The box being visited.
-    spans: Spans,
+    spans: &'a mut [Span],
     visits: usize,
 }
 
-impl<F: Fn(&[Span]) -> bool> Search<'_, F> {
+impl<F> Search<'_, F> {
     /// Visits a box that meets `within`. The recursion is as deep as the tree, at most 50 levels
     /// for each state variable.
-    fn visit(&mut self, stored: Option<u32>, depth: u16, mut target: u16) {
+    fn visit<S>(&mut self, stored: Option<u32>, depth: u16, mut target: u16, state: &S)
+    where
+        F: Fn(&S, &Halving<'_>) -> Option<S>,
+    {
         match stored.and_then(|at| self.cut.marks.get(at as usize)) {
             Some(Mark::Kept) => target = depth,
             Some(&Mark::Until(until)) => target = target.max(until),
@@ -309,6 +325,13 @@ impl<F: Fn(&[Span]) -> bool> Search<'_, F> {
             }
             return;
         };
+        self.visits += 1;
+        if self.visits.is_multiple_of(256) {
+            self.cover.cut_short |= self.cover.len() >= self.limit.entries || (self.limit.stop)();
+        }
+        if self.cover.cut_short {
+            return;
+        }
         let first = stored
             .map(|at| self.partition.halves[at as usize])
             .filter(|&first| first != 0);
@@ -316,9 +339,6 @@ impl<F: Fn(&[Span]) -> bool> Search<'_, F> {
             self.cover.buds.extend(stored);
             self.cover.shape.push(Found::Halves);
         }
-        self.visits += 1;
-        self.cover.cut_short |= self.cover.len() >= self.limit.entries
-            || self.visits.is_multiple_of(4096) && (self.limit.stop)();
         let whole = self.spans[axis];
         let middle = (whole.start + whole.end) / 2;
         let halves = [
@@ -331,15 +351,24 @@ impl<F: Fn(&[Span]) -> bool> Search<'_, F> {
                 ..whole
             },
         ];
-        let meets = halves.map(|half| !half.meet(self.within[axis]).is_empty());
+        let shares = halves
+            .map(|half| half.meet(self.within[axis]))
+            .map(|share| share.end - share.start);
         for side in 0..2 {
             self.spans[axis] = halves[side];
-            // If only one half meets `within`, it has all that the whole had.
-            if meets[side]
-                && !self.cover.cut_short
-                && (!meets[1 - side] || (self.admits)(&self.spans))
+            let half = first.map(|first| first + side as u32);
+            let halving = Halving {
+                spans: self.spans,
+                axis,
+                upper: side == 0,
+                ticks: shares[1 - side],
+            };
+            if shares[side] > 0 && halving.ticks <= 0 {
+                self.visit(half, depth + 1, target, state);
+            } else if shares[side] > 0
+                && let Some(state) = (self.narrow)(state, &halving)
             {
-                self.visit(first.map(|first| first + side as u32), depth + 1, target);
+                self.visit(half, depth + 1, target, &state);
             } else if first.is_none() {
                 self.cover.shape.push(Found::Nothing);
             }

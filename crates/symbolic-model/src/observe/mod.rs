@@ -59,8 +59,8 @@ impl Motion {
     }
 }
 
-/// The bands of all tracks through one step: at its first instant, during each segment and, if
-/// the step lands, at its last instant.
+/// The bands of all tracks through one step: during each time segment in turn, and at those
+/// instants before, between and after them that say more.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Trace {
     bands: Vec<Band>,
@@ -74,19 +74,22 @@ impl Trace {
         (0..self.segments).map(move |index| &self.bands[index * tracks..][..tracks])
     }
 
+    /// The bands that were added last, if there are `tracks` tracks.
+    pub(crate) fn last(&self, tracks: usize) -> &[Band] {
+        &self.bands[self.bands.len().saturating_sub(tracks)..]
+    }
+
     /// The heap memory that it takes.
     pub(crate) fn bytes(&self) -> usize {
         self.bands.capacity() * size_of::<Band>()
     }
 
     /// Adds a segment unless it equals the last, which then allows the same words for both.
-    /// Says whether it was added.
-    pub(crate) fn push(&mut self, bands: &[Band]) -> bool {
-        let is_new = self.segments == 0 || !self.bands.ends_with(bands);
-        if is_new {
+
+    pub(crate) fn push(&mut self, bands: &[Band]) {
+        if self.segments == 0 || !self.bands.ends_with(bands) {
             self.bands.extend_from_slice(bands);
             self.segments += 1;
         }
-        is_new
     }
 }

@@ -16,6 +16,7 @@ pub(crate) struct Sensor<'o, const L: usize> {
     /// Registers for one lane.
     single: Vec<Interval>,
     bands: Vec<Band>,
+    joint: Vec<Band>,
 }
 
 impl<'o, const L: usize> Sensor<'o, L> {
@@ -30,6 +31,7 @@ impl<'o, const L: usize> Sensor<'o, L> {
             during: observer.rates.registers(Lanes::splat),
             single: observer.values.registers(|value| value),
             bands: Vec::new(),
+            joint: Vec::new(),
         }
     }
 
@@ -64,9 +66,39 @@ impl<'o, const L: usize> Sensor<'o, L> {
         self.observer.rates.enclose_lanes(&mut self.during);
     }
 
-    /// The bands of one lane during the measured step, and whether a shorter step might say more:
+    /// The bands of the segment that was read last.
+    pub(crate) fn bands(&self) -> &[Band] {
+        &self.bands
+    }
+
+    /// The bands at the first instant of that segment, if they say more than it and the segment
+    /// before do, as when a track turns round.
+    pub(crate) fn joint(
+        &mut self,
+        batch: &Batch<'_, L>,
+        lane: usize,
+        before: &[Band],
+    ) -> Option<&[Band]> {
+        let overlap = |k: usize| before[k].count.min(self.bands[k].count);
+        if (0..before.len()).all(|k| overlap(k) == 1) {
+            return None;
+        }
+        self.joint.clear();
+        self.joint.extend(self.observer.tracks.iter().map(|track| {
+            let range = match track.source {
+                Source::Variable(i) | Source::Angle(i) => &batch.bounds()[i],
+                Source::Function(k) => self.observer.values.output_ref(&self.start, k),
+            };
+            track.band(range.get(lane), Motion::INSTANT)
+        }));
+        (0..before.len())
+            .any(|k| self.joint[k].count < overlap(k))
+            .then_some(&self.joint)
+    }
+
+    /// Reads the bands of one lane during the measured step. Says whether a shorter step might say more:
     /// some track may cross a threshold more than once, or two may cross in either order.
-    pub(crate) fn segment(&mut self, batch: &Batch<'_, L>, lane: usize) -> (&[Band], bool) {
+    pub(crate) fn segment(&mut self, batch: &Batch<'_, L>, lane: usize) -> bool {
         let observer = self.observer;
         let mut crossings = 0;
         self.bands.clear();
@@ -98,6 +130,6 @@ impl<'o, const L: usize> Sensor<'o, L> {
             }
             self.bands.push(band);
         }
-        (&self.bands, crossings > 1)
+        crossings > 1
     }
 }

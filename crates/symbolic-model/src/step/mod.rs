@@ -91,6 +91,21 @@ impl Plant {
         })
     }
 
+    /// The one step of a job, with a time for each segment of its trace by which the runs have
+    /// gone through the trace up to there; `None` if the control is not the same for all its runs.
+    /// Also the work done, in the units of [`Self::cost`].
+    pub fn follow(
+        &self,
+        schedule: &Schedule,
+        observer: &crate::Observer,
+        job: &Job,
+        stop: &dyn Fn() -> bool,
+    ) -> (Option<(Step, Vec<f64>)>, u64) {
+        let mut stepper = Stepper::<1>::new(self, schedule, observer);
+        // One lane alone is several times slower than one of many.
+        (stepper.run_timed(job, stop), 5 * stepper.work())
+    }
+
     /// The grid.
     pub fn grid(&self) -> &Grid {
         &self.grid
@@ -211,10 +226,10 @@ pub struct Horizon {
     pub attempts: u32,
     /// The time.
     pub time: f64,
-    /// The radius of the enclosure's error, in units of the job's scale.
+    /// The radius of the enclosure's error, in units of the job's scale and on average over the axes.
     pub slack: f64,
-    /// The width of the enclosure, in the same units.
-    pub stretch: f64,
+    /// How many times more cells of that size the enclosure's box meets than one such cell does.
+    pub growth: f64,
     /// Where the order of events is unclear, segments are shortened until runs move no more than
     /// this during one, in the same units.
     pub resolution: f64,
@@ -228,7 +243,7 @@ impl Horizon {
             attempts: u32::MAX,
             time: f64::INFINITY,
             slack: f64::INFINITY,
-            stretch: f64::INFINITY,
+            growth: f64::INFINITY,
             resolution: 0.5,
         }
     }

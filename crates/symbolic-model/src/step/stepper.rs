@@ -98,9 +98,12 @@ impl<'a, const L: usize> Stepper<'a, L> {
         steps
     }
 
-    /// The one step of a job, with an upper bound on the time at which each segment of its trace
-    /// ends; `None` if the control is not the same for all its runs.
-    pub fn run_timed(&mut self, job: &Job, stop: &dyn Fn() -> bool) -> Option<(Step, Vec<f64>)> {
+    /// See [`Plant::follow`].
+    pub(super) fn run_timed(
+        &mut self,
+        job: &Job,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<(Step, Vec<f64>)> {
         self.times = Some(Vec::new());
         let mut steps = self.run(std::slice::from_ref(job), stop);
         let (step, times) = (steps.pop()?.1, self.times.take()?);
@@ -232,6 +235,22 @@ impl<'a, const L: usize> Stepper<'a, L> {
             && let Some(lane) = slot.take()
         {
             self.attempts += u64::from(lane.attempts);
+            if crate::cells::knob!("STAT", 0.0) > 0.0 && lane.slot == 0 {
+                eprintln!(
+                    "STAT t={:.4} att={} of {} scale={:.4?} slack={:.2?} width={:.1?} at={:.3?}",
+                    lane.elapsed.mid(),
+                    lane.attempts,
+                    lane.job.horizon.attempts,
+                    lane.job.scale,
+                    (0..lane.turns.len())
+                        .map(|i| self.batch.slack(index, i) / lane.job.scale[i])
+                        .collect::<Vec<_>>(),
+                    (0..lane.turns.len())
+                        .map(|i| self.batch.bounds()[i].get(index).width() / lane.job.scale[i])
+                        .collect::<Vec<_>>(),
+                    lane.job.bounds.iter().map(|b| b.mid()).collect::<Vec<_>>()
+                );
+            } // STAT
             steps[lane.slot].1 = Step {
                 trace: lane.trace,
                 fate,
@@ -255,7 +274,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
             }
         }
         let exit = self.plant.faces.exit(batch, index, &self.plant.domain);
-        let (bands, unclear) = self.sensor.segment(batch, index);
+        let unclear = self.sensor.segment(batch, index);
         if !in_reach || far && (unclear || exit.is_some()) {
             self.batch.reject(index);
             return None;
@@ -263,11 +282,15 @@ impl<'a, const L: usize> Stepper<'a, L> {
         if let Some(face) = exit {
             return Some(Fate::Leaves(face, self.middle(index)));
         }
-        lane.elapsed = lane.elapsed + batch.step().get(index);
-        let is_new = lane.trace.push(bands);
-        if let Some(times) = self.times.as_mut().filter(|_| is_new) {
-            times.push(lane.elapsed.hi());
+        let before = lane.trace.last(self.sensor.bands().len());
+        if let Some(joint) = self.sensor.joint(batch, index, before) {
+            lane.trace.push(joint);
+            stamp(&mut self.times, lane);
         }
+        lane.elapsed = lane.elapsed + batch.step().get(index);
+        let bands = self.sensor.bands();
+        lane.trace.push(bands);
+        stamp(&mut self.times, lane);
         if let Some(tubes) = &mut self.tubes {
             slice_tube(batch, index, tubes);
         }
@@ -328,14 +351,17 @@ impl<'a, const L: usize> Stepper<'a, L> {
 
     fn is_due(&self, index: usize, lane: &Lane<'_>) -> bool {
         let horizon = &lane.job.horizon;
-        let is_worn = |(i, &scale): (usize, &f64)| {
-            self.batch.slack(index, i) > horizon.slack * scale
-                || self.batch.bounds()[i].get(index).width() > horizon.stretch * scale
-        };
-        lane.pieces >= horizon.pieces
+        let (mut slack, mut growth) = (0.0, 1.0);
+        for (i, &scale) in lane.job.scale.iter().enumerate() {
+            let width = self.batch.bounds()[i].get(index).width();
+            slack += self.batch.slack(index, i) / (scale + crate::cells::knob!("REL", 0.1) * width);
+            growth *= 0.5 + 0.5 * width / scale;
+        }
+        slack > horizon.slack * lane.job.scale.len() as f64
+            || growth > horizon.growth
+            || lane.pieces >= horizon.pieces
             || lane.attempts >= horizon.attempts
             || lane.elapsed.lo() >= horizon.time
-            || lane.job.scale.iter().enumerate().any(is_worn)
     }
 
     /// Sets the held values at a sample inside a step, if all its runs take the same branch.
@@ -416,10 +442,8 @@ impl<'a, const L: usize> Stepper<'a, L> {
     }
 
     fn note_instant(&mut self, lane: &mut Lane<'_>, bounds: &[Interval]) {
-        let is_new = lane.trace.push(self.sensor.instant(bounds));
-        if let Some(times) = self.times.as_mut().filter(|_| is_new) {
-            times.push(lane.elapsed.hi());
-        }
+        lane.trace.push(self.sensor.instant(bounds));
+        stamp(&mut self.times, lane);
     }
 
     fn lost(&self, index: usize) -> Fate {
@@ -435,6 +459,13 @@ impl<'a, const L: usize> Stepper<'a, L> {
             .iter()
             .map(|side| side.get(index))
             .collect()
+    }
+}
+
+/// Notes the time for a segment that was just added, if times are asked for.
+fn stamp(times: &mut Option<Vec<f64>>, lane: &Lane<'_>) {
+    if let Some(times) = times {
+        times.resize(lane.trace.segments().len(), lane.elapsed.hi());
     }
 }
 
