@@ -6,6 +6,9 @@ use crate::diagnostic::{ParseError, cite};
 use crate::formula::{Binary, Unary};
 use crate::{MAX_NAME_LENGTH, words};
 
+/// How comparisons start. Most of these also start an operator, which is tried first.
+const COMPARISONS: [char; 7] = ['<', '>', '=', '!', '≤', '≥', '≠'];
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Token<'a> {
     Word(&'a str),
@@ -48,7 +51,10 @@ impl<'a> Lexer<'a> {
         let is_digit = |c: char| c.is_ascii_digit();
         let is_numeric = |c: char| is_digit(c) || matches!(c, '.' | ' ');
         let bounded = match rest.chars().next() {
-            Some('[') => !rest.starts_with("[]"),
+            Some('[') => {
+                let mut inside = rest.chars().take(40).take_while(|&c| c != ']');
+                rest[1..].starts_with(is_digit) || inside.any(|c| ",.:<≤".contains(c))
+            }
             Some('{' | '≤' | '≥') => true,
             Some('(') => rest[1..].trim_start_matches(is_numeric).starts_with(','),
             Some('<' | '>') => rest[1..]
@@ -76,6 +82,14 @@ impl<'a> Lexer<'a> {
             "add a state variable `clock` with derivative 1 and a region such as \
                      `early: clock <= 2`; then \"a within 2\" is `early U a`",
         ))
+    }
+
+    /// The error for a comparison that comes next, as after the `x` of `x <= 2`.
+    pub(crate) fn comparison_ahead(&self) -> Option<ParseError> {
+        let error = self.clone().next().err()?;
+        self.text[error.span()]
+            .starts_with(COMPARISONS)
+            .then_some(error)
     }
 
     /// Reads Spot's `=0` or `=1` after a name, and gives the value that the name must have.
@@ -194,7 +208,7 @@ impl<'a> Lexer<'a> {
                 format!("{cited} does not quote a name"),
                 "write a name bare or between double quotes, `\"`",
             ),
-            '<' | '>' | '=' | '!' | '≤' | '≥' | '≠' => (
+            _ if COMPARISONS.contains(&c) => (
                 "a formula cannot compare values".to_owned(),
                 "declare the comparison as a region and use its name; the arrows are `->` and `<->`",
             ),

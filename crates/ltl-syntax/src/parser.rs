@@ -266,7 +266,8 @@ impl Reading<'_> {
                 ),
             )
         } else if self.parser.declared.is_some() {
-            Err(self.parser.unknown_name(word, tail, span))
+            let comparison = self.lexer.comparison_ahead();
+            Err(comparison.unwrap_or_else(|| self.parser.unknown_name(word, tail, span)))
         } else {
             Ok(())
         }

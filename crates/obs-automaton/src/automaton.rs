@@ -88,7 +88,7 @@ impl Automaton {
         budget.spend(0)?;
         let mut bdds = Bdds::new(&budget);
         let draft = match options.construction {
-            Construction::Compact => compact::translate(&formula.nnf(), &mut bdds)?,
+            Construction::Compact => compact::translate(formula, &mut bdds)?,
             Construction::Paper | Construction::Exhaustive => {
                 paper::translate(&formula.nnf(), propositions.len(), &mut bdds)?
             }
@@ -199,14 +199,8 @@ impl Automaton {
     /// Whether no state has two edges with a letter in common.
     pub fn is_deterministic(&self) -> bool {
         self.with_guards(|bdds| {
-            self.states().all(|state| {
-                let mut seen = Bdd::FALSE;
-                self.edges(state).iter().all(|edge| {
-                    let overlaps = bdds.intersects(seen, edge.letters);
-                    seen = bdds.or(seen, edge.letters);
-                    !overlaps
-                })
-            })
+            self.states()
+                .all(|state| bdds.are_disjoint(self.edges(state).iter().map(|edge| edge.letters)))
         })
     }
 

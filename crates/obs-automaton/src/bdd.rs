@@ -208,6 +208,15 @@ impl<'a> Bdds<'a> {
         self.sample(a) & self.sample(b) != 0 || self.and(a, b) != Bdd::FALSE
     }
 
+    pub(crate) fn are_disjoint(&mut self, mut sets: impl Iterator<Item = Bdd>) -> bool {
+        let mut seen = Bdd::FALSE;
+        sets.all(|set| {
+            let overlaps = self.intersects(seen, set);
+            seen = self.or(seen, set);
+            !overlaps
+        })
+    }
+
     /// Whether a set lies in the union of others.
     pub(crate) fn is_covered(
         &mut self,
@@ -226,6 +235,20 @@ impl<'a> Bdds<'a> {
                 rest = self.minus(rest, part);
                 rest == Bdd::FALSE
             })
+    }
+
+    /// A set of another table, in this one.
+    pub(crate) fn import(&mut self, from: &Bdds, set: Bdd, known: &mut HashMap<Bdd, Bdd>) -> Bdd {
+        if set.is_constant() {
+            return set;
+        } else if let Some(&copy) = known.get(&set) {
+            return copy;
+        }
+        let node = from.node(set);
+        let [low, high] = [node.low, node.high].map(|branch| self.import(from, branch, known));
+        let copy = self.decide(node.variable, low, high);
+        known.insert(set, copy);
+        copy
     }
 
     /// The letters that start like some letter of the set.

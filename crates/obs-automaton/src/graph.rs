@@ -8,6 +8,7 @@ use crate::Error;
 use crate::bdd::{Bdd, Bdds};
 
 /// State 0 is initial. `L` is what an edge says about acceptance.
+#[derive(Clone)]
 pub(crate) struct Graph<L> {
     /// Where the transitions of each state start, and where the last end.
     pub(crate) offsets: Vec<u32>,

@@ -1,4 +1,6 @@
-//! Determinizes the automata of obligations: Boolean combinations of safety and guarantee.
+//! Two subset constructions, which find deterministic automata for many formulas that have one.
+
+use hashbrown::HashSet;
 
 use super::acceptance::normalize;
 use super::{Promises, Promising};
@@ -10,94 +12,196 @@ use crate::graph::{Components, Graph, Transition, bit_indices};
 const MAX_STATES: usize = 64;
 
 pub(super) fn is_deterministic(graph: &Graph<Promises>, bdds: &mut Bdds) -> bool {
-    graph.states().all(|state| {
-        let row = graph.row(state);
-        (0..row.len()).all(|i| {
-            row[..i]
-                .iter()
-                .all(|earlier| !bdds.intersects(earlier.guard, row[i].guard))
-        })
-    })
+    graph
+        .states()
+        .all(|state| bdds.are_disjoint(graph.row(state).iter().map(|t| t.guard)))
 }
 
-/// Where all runs are, and where those are that have made no promise since the last breakpoint.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Runs {
-    all: u64,
-    clean: u64,
-}
-
-/// An equivalent deterministic automaton, if one is found within `max_edges`.
+/// A deterministic automaton for a weak one, if there is one and it is found within `max_edges`.
 ///
-/// In a weak automaton, a run is accepting if it makes finitely many promises. The breakpoint
-/// construction of Miyano and Hayashi accepts the same words by having finitely many breakpoints.
-/// That is a Büchi condition too, unless some component has cycles both with and without them.
-pub(super) fn determinize(
+/// In a weak automaton, a run is accepting if it makes finitely many promises. The construction of
+/// Miyano and Hayashi follows the runs that have made none since the last breakpoint, and accepts
+/// if there are finitely many breakpoints. That is a Büchi condition too, unless some component
+/// has cycles both with and without them.
+pub(super) fn determinize_weak(
     automaton: &Promising,
     max_edges: usize,
     bdds: &mut Bdds,
 ) -> Result<Option<Promising>, Error> {
     let graph = &automaton.graph;
-    let is_weak = automaton.sets == 0;
-    if !is_weak
-        || graph.len() > MAX_STATES
-        || graph.transitions.len() > max_edges
-        || is_deterministic(graph, bdds)
+    if automaton.sets > 0 || graph.transitions.len() > max_edges || is_deterministic(graph, bdds) {
+        return Ok(None);
+    }
+    let is_good = |was_good, promises: Promises| was_good && promises.is_empty();
+    let breakpoint = |next: Runs| match next.good {
+        0 => (
+            Runs {
+                good: next.all,
+                ..next
+            },
+            Promises::FULL,
+        ),
+        _ => (next, Promises::EMPTY),
+    };
+    let mut subsets = subsets(graph, max_edges, is_good, breakpoint, bdds)?;
+    subsets
+        .take_if(make_weak)
+        .map(|weak| normalize(&weak, bdds))
+        .transpose()
+}
+
+/// A deterministic automaton for one with a single accepting set, if this attempt finds one.
+///
+/// The subsets remember which runs have been through an accepting edge in the present round, but
+/// that only gives them room. Acceptance comes from the automaton of the negation: an edge promises
+/// if some word of that automaton takes it infinitely often. So no wrong word is accepted, and it
+/// remains to check that no right word takes only such edges.
+pub(super) fn determinize_recurrent(
+    automaton: &Promising,
+    negation: impl FnOnce(&mut Bdds) -> Result<Promising, Error>,
+    max_edges: usize,
+    bdds: &mut Bdds,
+) -> Result<Option<Promising>, Error> {
+    let is_good = |was_good, promises: Promises| was_good || promises.is_empty();
+    // The labels keep the edges that end a round apart from those that do not.
+    let end_round = |next: Runs| match next.good == next.all {
+        true => (Runs { good: 0, ..next }, Promises::EMPTY),
+        false => (next, Promises::FULL),
+    };
+    let Some(mut subsets) = subsets(&automaton.graph, max_edges, is_good, end_round, bdds)? else {
+        return Ok(None);
+    };
+    let suspect = recurring_edges(&subsets, &negation(bdds)?.graph, |_| true, bdds)?;
+    if !recurring_edges(
+        &subsets,
+        &automaton.graph,
+        |edge| suspect.contains(&edge),
+        bdds,
+    )?
+    .is_empty()
     {
+        return Ok(None);
+    }
+    for (edge, t) in (0..).zip(&mut subsets.transitions) {
+        t.label = if suspect.contains(&edge) {
+            Promises::of(0)
+        } else {
+            Promises::EMPTY
+        };
+    }
+    normalize(&subsets, bdds).map(Some)
+}
+
+/// The edges of `graph` that some word of `language` takes infinitely often, among the words that
+/// in the end take only `usable` ones.
+fn recurring_edges(
+    graph: &Graph<Promises>,
+    language: &Graph<Promises>,
+    usable: impl Fn(u32) -> bool,
+    bdds: &mut Bdds,
+) -> Result<HashSet<u32>, Error> {
+    let (product, _) = Graph::explore(bdds, (0, 0), |bdds, (left, right), row| {
+        for (edge, a) in (graph.offsets[left as usize]..).zip(graph.row(left)) {
+            bdds.budget.spend(language.row(right).len())?;
+            for b in language
+                .row(right)
+                .iter()
+                .filter(|b| bdds.intersects(a.guard, b.guard))
+            {
+                row.push(Transition {
+                    target: (a.target, b.target),
+                    guard: Bdd::TRUE,
+                    label: (edge, b.label),
+                });
+            }
+        }
+        Ok(())
+    })?;
+    let edges = |state| product.row(state).iter().filter(|t| usable(t.label.0));
+    let components = Components::new(product.len(), |state| edges(state).map(|t| t.target));
+    let mut recurring = HashSet::new();
+    for members in components.members() {
+        let inner = members
+            .iter()
+            .flat_map(|&state| edges(state))
+            .filter(|t| components.together(members[0], t.target));
+        if inner
+            .clone()
+            .fold(Promises::FULL, |always, t| always & t.label.1)
+            .is_empty()
+        {
+            recurring.extend(inner.map(|t| t.label.0));
+        }
+    }
+    Ok(recurring)
+}
+
+/// The states that runs can be in, and those that a good run can be in.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Runs {
+    all: u64,
+    good: u64,
+}
+
+/// The subset construction, unless it passes `max_edges`. `is_good` says whether a run is good
+/// after an edge, and `arrive` gives the state and the label of each step.
+fn subsets(
+    graph: &Graph<Promises>,
+    max_edges: usize,
+    is_good: impl Fn(bool, Promises) -> bool,
+    arrive: impl Fn(Runs) -> (Runs, Promises),
+    bdds: &mut Bdds,
+) -> Result<Option<Graph<Promises>>, Error> {
+    if graph.len() > MAX_STATES {
         return Ok(None);
     }
     let mut edges = 0;
     let mut cases = Vec::new();
-    let (mut subsets, _) = Graph::explore(bdds, Runs { all: 1, clean: 1 }, |bdds, runs, row| {
-        cases.push((Bdd::TRUE, Runs { all: 0, clean: 0 }));
+    let (initial, _) = arrive(Runs { all: 1, good: 1 });
+    let (subsets, _) = Graph::explore(bdds, initial, |bdds, runs, row| {
+        cases.push((Bdd::TRUE, Runs { all: 0, good: 0 }));
         for state in bit_indices(runs.all) {
             for t in graph.row(state as u32) {
                 if edges + cases.len() <= max_edges {
-                    let stays_clean = runs.clean >> state & 1 == 1 && t.label.is_empty();
                     bdds.budget.spend(cases.len())?;
-                    follow(&mut cases, t, stays_clean, bdds);
+                    follow(
+                        &mut cases,
+                        t,
+                        is_good(runs.good >> state & 1 == 1, t.label),
+                        bdds,
+                    );
                 }
             }
         }
         edges += cases.len();
-        let possible = cases
+        for (guard, next) in cases
             .drain(..)
-            .filter(|(_, next)| next.all != 0 && edges <= max_edges);
-        row.extend(possible.map(|(guard, next)| match next.clean {
-            0 => Transition {
-                target: Runs {
-                    clean: next.all,
-                    ..next
-                },
+            .filter(|(_, next)| next.all != 0 && edges <= max_edges)
+        {
+            let (target, label) = arrive(next);
+            row.push(Transition {
+                target,
                 guard,
-                label: Promises::FULL,
-            },
-            _ => Transition {
-                target: next,
-                guard,
-                label: Promises::EMPTY,
-            },
-        }));
+                label,
+            });
+        }
         Ok(())
     })?;
-    if edges > max_edges || !make_weak(&mut subsets) {
-        return Ok(None);
-    }
-    normalize(&subsets, bdds).map(Some)
+    Ok((edges <= max_edges).then_some(subsets))
 }
 
 /// Splits the cases by whether they take an edge.
 fn follow(
     cases: &mut Vec<(Bdd, Runs)>,
     edge: &Transition<Promises>,
-    stays_clean: bool,
+    is_good: bool,
     bdds: &mut Bdds,
 ) {
     for index in 0..cases.len() {
         let (letters, before) = cases[index];
         let after = Runs {
             all: before.all | 1 << edge.target,
-            clean: before.clean | u64::from(stays_clean) << edge.target,
+            good: before.good | u64::from(is_good) << edge.target,
         };
         let taking = if after == before {
             Bdd::FALSE

@@ -69,8 +69,8 @@ fn accepts_starts(automaton: &Automaton, valuations: &[Valuation], cycle_start: 
 #[test]
 fn compact_automata_of_random_formulas() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let rounds = std::env::var("AZEN_ROUNDS").map_or(4000, |rounds| rounds.parse().unwrap());
-    for round in 0..rounds {
+
+    for round in 0..4000 {
         let names = [1, 2, 2, 3, 4, 9][round % 6];
         let tree = Tree::random(&mut rng, 3 + round % 23, names);
         let options = Options::new()

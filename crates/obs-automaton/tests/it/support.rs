@@ -28,6 +28,15 @@ pub(crate) fn repeat(pattern: &str, count: usize, separator: &str) -> String {
     parts.join(separator)
 }
 
+/// Says that `a` goes on and off this many times.
+pub(crate) fn blinks(count: usize) -> String {
+    format!(
+        "{}true{}",
+        "F (a & F (!a & ".repeat(count),
+        "))".repeat(count)
+    )
+}
+
 #[derive(Clone)]
 pub(crate) enum Tree {
     Constant(bool),

@@ -1,0 +1,6 @@
+//! Tests of the public interface.
+
+mod meaning;
+mod messages;
+mod reading;
+mod support;
