@@ -2,6 +2,7 @@
 
 mod bench;
 mod cross_check;
+mod paper_table;
 mod process;
 mod section;
 mod spot;
@@ -14,6 +15,8 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Compute the paper's table afresh, beside the published figures
+    PaperTable(paper_table::Args),
     /// Measure speed and memory, side by side with peers
     Bench(bench::Args),
     /// Compare results with independent tools
@@ -24,6 +27,7 @@ enum Task {
 
 fn main() -> Result<()> {
     match Task::parse() {
+        Task::PaperTable(args) => paper_table::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::CrossCheck(args) => cross_check::run(&args),
         Task::Launch(args) => process::launch(&args),

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use buchi_game::PgFile;
 use ltl_syntax::Formula;
 use symbolic_model::System;
 
 use crate::budget::Budget;
 use crate::decide::Decision;
 use crate::models::Models;
+use crate::paper::PaperMethod;
 use crate::subject::{ClosedLoop, Subject};
-use crate::{Error, Options, Outcome};
+use crate::{Error, Method, Options, Outcome};
 
 /// Decides formulas on one system, and shares work between them.
 pub struct Verifier<'s> {
@@ -18,6 +20,7 @@ pub struct Verifier<'s> {
     /// The regions of all formulas so far and to come.
     regions: BTreeSet<usize>,
     models: Option<Models>,
+    paper: Option<PaperMethod<'s>>,
 }
 
 impl<'s> Verifier<'s> {
@@ -25,7 +28,7 @@ impl<'s> Verifier<'s> {
     ///
     /// # Errors
     /// If it has inputs that no law sets, if its memory can take too many values, or if its grid
-    /// is too fine.
+    /// is too fine. The paper's method needs a grid.
     pub fn new(system: &'s System, options: Options) -> Result<Self, Error> {
         Self::with_loop(system, None, options)
     }
@@ -37,7 +40,9 @@ impl<'s> Verifier<'s> {
     ) -> Result<Self, Error> {
         let subject =
             tracing::info_span!("compile").in_scope(|| Subject::new(system, closed_loop))?;
+        let paper = (options.method == Method::Paper).then(|| PaperMethod::new(&subject));
         Ok(Self {
+            paper: paper.transpose()?,
             subject,
             options,
             regions: BTreeSet::new(),
@@ -61,6 +66,9 @@ impl<'s> Verifier<'s> {
         let _span = tracing::info_span!("verify", %formula).entered();
         let budget = Budget::new(&self.options);
         let regions = self.subject.regions(formula)?;
+        if let Some(paper) = &mut self.paper {
+            return paper.verify(formula, &regions, &budget);
+        }
         let (subject, refines) = (&self.subject, self.options.refine);
 
         // What earlier formulas left must not take the memory that this one needs.
@@ -83,5 +91,18 @@ impl<'s> Verifier<'s> {
             elapsed: budget.elapsed(),
             ..outcome
         })
+    }
+
+    /// The paper's game for a formula, in the format of PGSolver. Even wins from its start vertex
+    /// exactly if the paper's method calls the formula conditional.
+    ///
+    /// # Errors
+    /// If the system has no grid or lacks a region, or if a limit is reached.
+    pub fn export_game(&mut self, formula: &Formula) -> Result<PgFile, Error> {
+        let budget = Budget::new(&self.options);
+        match &mut self.paper {
+            Some(paper) => paper.export(formula, &budget),
+            None => PaperMethod::new(&self.subject)?.export(formula, &budget),
+        }
     }
 }

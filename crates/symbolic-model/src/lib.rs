@@ -3,6 +3,7 @@
 mod cells;
 mod controller;
 mod grid;
+pub mod labelled;
 mod normal;
 mod observe;
 pub mod simulation;

@@ -2,8 +2,8 @@
 
 mod automata;
 mod games;
-mod synthesis;
 mod reading;
+mod synthesis;
 mod table;
 mod timing;
 

@@ -1,13 +1,14 @@
 //! `azen verify`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use model_file::Spec;
+use clap::ValueHint;
+use model_file::{Diagnostic, Spec};
 use obs_verify::{Outcome, System, Verdict, Verifier};
 
 use crate::Status;
 use crate::console::{self, Failure};
-use crate::files;
+use crate::files::{self, OutputFile};
 use crate::limits::Limits;
 use crate::progress::Spinner;
 use crate::results::json;
@@ -31,13 +32,16 @@ pub(crate) struct Args {
     #[arg(long, value_enum, default_value_t = Method::Sound)]
     method: Method,
     /// Let this controller, from `azen synthesize --out`, choose the inputs
-    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     controller: Option<PathBuf>,
     #[command(flatten)]
     limits: Limits,
     /// Print one JSON object instead of a table
     #[arg(long)]
     json: bool,
+    /// With `--method paper` and one spec: write its game in PGSolver format
+    #[arg(long, value_name = "FILE.pg", value_hint = ValueHint::FilePath)]
+    export_game: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -56,6 +60,7 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         .as_deref()
         .map(|path| files::read_controller(path, system))
         .transpose()?;
+    let game_file = game_file(args, &specs)?;
     let spinner = Spinner::default();
     let options = args.limits.start(&spinner)?.method(match args.method {
         Method::Sound => obs_verify::Method::Sound,
@@ -101,7 +106,40 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
             console::print(&details(spec, outcome, system))?;
         }
     }
+    if let Some(file) = game_file {
+        let spec = &specs[0];
+        let game = spinner.during(spec.name(), || verifier.export_game(spec.formula()));
+        let game = game.map_err(|error| spec.error(format!("cannot export the game: {error}")))?;
+        file.write(|out| write!(out, "{game}"))?;
+    }
     Ok(worst)
+}
+
+fn game_file(args: &Args, specs: &[Spec]) -> Result<Option<OutputFile>, Diagnostic> {
+    let Some(path) = &args.export_game else {
+        return Ok(None);
+    };
+    if !matches!(args.method, Method::Paper) {
+        let error = Diagnostic::error("only the paper's method has a game to export");
+        return Err(error.with_help("add `--method paper`"));
+    }
+    if specs.len() != 1 {
+        let error = Diagnostic::error(format!(
+            "a file holds one game, but there are {} specs",
+            specs.len()
+        ));
+        return Err(error.with_help("choose one with `--spec` or `--formula`"));
+    }
+    OutputFile::new(path, &inputs(args)).map(Some)
+}
+
+/// The files that no output may replace.
+fn inputs(args: &Args) -> Vec<&Path> {
+    let controller = args.controller.as_deref();
+    controller
+        .into_iter()
+        .chain([&*args.selection.model])
+        .collect()
 }
 
 fn status(outcome: &Outcome) -> Status {

@@ -108,6 +108,14 @@ impl SystemBuilder {
         self.add(Section::Dynamics, Some(name), &[&derivative])
     }
 
+    /// Sets the derivative of every state variable so far to zero. This is for a system that moves
+    /// by [a reach function](crate::labelled::GridModel::from_reach) instead of an ODE.
+    pub fn without_dynamics(self) -> Self {
+        let state = &self.sections[Section::State as usize];
+        let names: Vec<_> = state.iter().filter_map(|x| x.name.clone()).collect();
+        (names.iter()).fold(self, |builder, name| builder.dynamics(name, 0))
+    }
+
     /// Lets a state variable start anywhere in a range.
     pub fn initial_range(self, name: &str, low: impl Display, high: impl Display) -> Self {
         self.add(Section::Initial, Some(name), &[&low, &high])

@@ -1,0 +1,3 @@
+//! The drone of this crate, against the paper and the model file.
+
+mod verification;

@@ -1,0 +1,4 @@
+//! Verdicts against known answers.
+
+mod paper_method;
+mod transition_systems;

@@ -1,0 +1,3 @@
+//! Symbolic models against closed forms and simulated runs.
+
+mod labelled;
