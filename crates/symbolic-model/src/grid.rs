@@ -33,6 +33,7 @@ pub struct Span {
 impl Span {
     /// The ticks in both; it may be empty.
     #[must_use]
+    #[inline]
     pub fn meet(self, other: Self) -> Self {
         Self {
             start: self.start.max(other.start),
@@ -41,6 +42,7 @@ impl Span {
     }
 
     /// Whether there is no tick in it.
+    #[inline]
     pub fn is_empty(self) -> bool {
         self.start >= self.end
     }

@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use buchi_game::MarkedGraph;
-use symbolic_model::{Abstraction, Cut, Fate, Site};
+use symbolic_model::{Abstraction, CellId, Cut, Fate, Memory, Site};
 
-use super::monitor::{Monitor, State};
+use super::monitor::{Monitor, Moves, State};
 use crate::budget::{Budget, Stop};
 
 const NONE: u32 = u32::MAX;
+/// Stands for a bundle that is about to be made.
+const WANTED: u32 = NONE - 1;
 /// The most vertices that are explored at once.
 const CHUNK: usize = 4096;
 /// The work that a vertex and an edge count as, in about nanoseconds.
@@ -29,6 +31,8 @@ pub(super) struct Product {
     /// Runs of edges with the same marks: where each ends in `targets`, and its marks.
     bundles: Vec<(usize, u64)>,
     targets: Vec<u32>,
+    /// For each transition, a bundle that has an edge to each cell that it lands in.
+    landed: Vec<u32>,
     /// The vertices from which an accepted word may follow without a cycle, in order.
     pub(super) dooms: Vec<(u32, Doom)>,
     /// All marks that some edge has.
@@ -47,6 +51,15 @@ struct Explored {
     /// Where its bundles end.
     end: usize,
     /// What [`symbolic_model::Landing::progress`] says of all its steps.
+    progress: u64,
+}
+
+/// A transition that lands, as taken from one vertex.
+struct Source {
+    vertex: u32,
+    index: u32,
+    moves: Moves,
+    memory: Memory,
     progress: u64,
 }
 
@@ -112,7 +125,7 @@ impl Product {
         self.vertices.len() * (size_of::<Vertex>() + 40)
             + self.explored.len() * size_of::<Explored>()
             + self.bundles.len() * 16
-            + (self.targets.len() + self.latest.len()) * 4
+            + (self.targets.len() + self.latest.len() + self.landed.len()) * 4
     }
 
     /// The targets of a vertex's edges.
@@ -130,7 +143,7 @@ impl Product {
         room: usize,
         budget: &Budget,
     ) -> Result<(), Stop> {
-        let first = self.explored.len();
+        let (first, ceiling) = (self.explored.len(), self.bytes().saturating_add(room));
         // Few enough that their edges are found quickly, and that a doom ends the round soon.
         let degree = self.targets.len() / first.max(1) + 1;
         let count = (self.vertices.len() - first)
@@ -167,8 +180,20 @@ impl Product {
                         Doom::Accepted
                     }
                     (Some(moves), Fate::Lands(landing)) => {
-                        landings.push(index);
-                        sources.push((vertex, moves, landing.memory, landing.progress));
+                        if self.landed.len() <= index as usize {
+                            self.landed.resize(index as usize + 1, NONE);
+                        }
+                        if self.landed[index as usize] == NONE {
+                            self.landed[index as usize] = WANTED;
+                            landings.push(index);
+                        }
+                        sources.push(Source {
+                            vertex,
+                            index,
+                            moves,
+                            memory: landing.memory,
+                            progress: landing.progress,
+                        });
                         continue;
                     }
                     _ => Doom::Escapes(index),
@@ -182,31 +207,59 @@ impl Product {
             return budget.check().and(Err(Stop::Memory));
         };
         self.latest.resize(model.cell_capacity(), NONE);
-        let (mut sources, mut start) = (sources.into_iter().zip(ends).peekable(), 0);
+        let mut lists = ends.iter().scan(0, |start, &end| {
+            Some(&cells[std::mem::replace(start, end)..end])
+        });
+        let (mut sources, mut known) = (sources.into_iter().peekable(), Vec::new());
         for vertex in first..first + count {
-            let mut all_progress = u64::MAX;
-            while let Some(((_, moves, memory, progress), end)) =
-                sources.next_if(|(source, _)| source.0 as usize == vertex)
-            {
-                budget.check_sometimes(if end - start > 1000 { 0 } else { vertex })?;
-                let moves = monitor.targets(moves);
-                if self.vertices.len() + (end - start) * moves.len() >= NONE as usize {
-                    return Err(Stop::Memory);
-                }
-                for &(state, marks) in moves {
-                    for &cell in &cells[start..end] {
-                        let target = self.vertex(Site::new(cell, memory), state);
-                        self.targets.push(target);
-                    }
-                    self.bundles.push((self.targets.len(), marks));
-                    self.marks |= marks;
-                }
-                (all_progress, start) = (all_progress & progress, end);
+            let mut progress = u64::MAX;
+            while let Some(source) = sources.next_if(|source| source.vertex as usize == vertex) {
+                let bundle = std::mem::replace(
+                    &mut self.landed[source.index as usize],
+                    self.bundles.len() as u32,
+                ) as usize;
+                let cells = if bundle == WANTED as usize {
+                    lists
+                        .next()
+                        .expect("there is a list for each wanted transition")
+                } else {
+                    let targets = &self.targets[self.start_of(bundle)..self.start_of(bundle + 1)];
+                    known.clear();
+                    known.extend(targets.iter().map(|&target| self.site(target).cell));
+                    &known
+                };
+                budget.check_sometimes(if cells.len() > 1000 { 0 } else { vertex })?;
+                self.link(cells, source.memory, monitor.targets(source.moves), ceiling)?;
+                progress &= source.progress;
             }
             self.explored.push(Explored {
                 end: self.bundles.len(),
-                progress: all_progress,
+                progress,
             });
+        }
+        Ok(())
+    }
+
+    /// Adds edges to each of some states in each of some cells, as long as `ceiling` bytes allow.
+    fn link(
+        &mut self,
+        cells: &[CellId],
+        memory: Memory,
+        states: &[(State, u64)],
+        ceiling: usize,
+    ) -> Result<(), Stop> {
+        for &(state, marks) in states {
+            if self.bytes() > ceiling
+                || (self.vertices.len() + cells.len()).max(self.bundles.len()) >= WANTED as usize
+            {
+                return Err(Stop::Memory);
+            }
+            for &cell in cells {
+                let target = self.vertex(Site::new(cell, memory), state);
+                self.targets.push(target);
+            }
+            self.bundles.push((self.targets.len(), marks));
+            self.marks |= marks;
         }
         Ok(())
     }

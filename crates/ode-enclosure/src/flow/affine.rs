@@ -190,7 +190,7 @@ simd! {
         }
         this.taylor[loaded + carried..][..n].copy_from_slice(&this.around);
         this.taylor[loaded + carried + n] = *start.step;
-        flow.taylor.enclose_quickly(&mut this.taylor);
+        flow.taylor.enclose(&mut this.taylor);
         for i in 0..n {
             let motion = flow.taylor.output(&this.taylor, i);
             let remainder = flow.taylor.output(&this.taylor, n + i);
@@ -224,7 +224,7 @@ simd! {
             this.slopes[2 * inputs + at] = *range - this.slopes[at];
             this.slopes[inputs + at] = *range;
         }
-        flow.slopes.enclose_quickly(&mut this.slopes);
+        flow.slopes.enclose(&mut this.slopes);
 
         // A plain norm would be useless for variables of very different sizes. Any positive
         // weights are sound; a few rounds of power iteration make them good.

@@ -28,6 +28,7 @@ pub use enclosure::Enclosure;
 
 use relax::{Relaxed, Switch};
 
+use crate::tape::QuickTape;
 use crate::{Binary, Expr, Graph, Interval, Op, Tape};
 
 /// How many problems a [`Batch`] should hold to fill the processor's SIMD units.
@@ -66,9 +67,9 @@ pub struct Flow {
     /// The smooth field that stands in for `f`, from the same and the inputs of the switches.
     relaxed: Tape,
     /// One Taylor step; see [`Flow::taylor_tape`].
-    taylor: Tape,
+    taylor: QuickTape,
     /// First derivatives; see [`Flow::slopes_tape`].
-    slopes: Tape,
+    slopes: QuickTape,
 }
 
 impl Flow {
@@ -180,19 +181,20 @@ impl Flow {
     /// Inputs: the start box, the nominal parameters, the centre of the box, the state's tube
     /// and the step. Outputs: how far the centre moves by the Taylor polynomial, the remainder,
     /// and column by column the polynomial's slopes from the centre minus the identity.
-    fn taylor_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> Tape {
+    fn taylor_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> QuickTape {
         let state = field.len();
-        let coefficients = graph.taylor(field, ORDER);
+        let order = knob!("ORDER", ORDER as f64) as usize;
+        let coefficients = graph.taylor(field, order);
         let step = graph.input(inputs + carried + state);
         let mut motion = vec![Expr::ZERO; state];
-        for row in coefficients[1..ORDER].iter().rev() {
+        for row in coefficients[1..order].iter().rev() {
             for (sum, &coefficient) in motion.iter_mut().zip(row) {
                 let inner = graph.plus(*sum, coefficient);
                 *sum = graph.times(inner, step);
             }
         }
-        let power = (1..ORDER).fold(step, |power, _| graph.times(power, step));
-        let remainder: Vec<_> = coefficients[ORDER]
+        let power = (1..order).fold(step, |power, _| graph.times(power, step));
+        let remainder: Vec<_> = coefficients[order]
             .iter()
             .map(|&c| graph.times(c, power))
             .collect();
@@ -205,7 +207,7 @@ impl Flow {
         for column in 0..carried {
             outputs.extend(graph.slopes_from(&motion, column, &at_centre));
         }
-        Tape::new(graph, inputs + carried + state + 1, &outputs)
+        QuickTape::new(graph, inputs + carried + state + 1, &outputs)
     }
 
     /// Inputs: the tube and the nominal parameters, a second copy of which only the parameters
@@ -217,7 +219,7 @@ impl Flow {
         field: &[Expr],
         disturbances: Range<usize>,
         inputs: usize,
-    ) -> Tape {
+    ) -> QuickTape {
         let mut outputs = Vec::new();
         for column in 0..field.len() {
             outputs.extend(graph.partial_derivatives(field, column));
@@ -232,7 +234,7 @@ impl Flow {
         }
         anywhere.extend(graph.derivatives(field, |input| rates[input]));
         outputs.extend(graph.shift_inputs(&anywhere, disturbances.start..inputs, inputs));
-        Tape::new(graph, 3 * inputs, &outputs)
+        QuickTape::new(graph, 3 * inputs, &outputs)
     }
 }
 

@@ -18,7 +18,7 @@ const ERRORS: usize = 2;
 
 /// How many boxes a group of errors holds before they are merged into one of the next group. An
 /// error is thus wrapped in a box only a logarithmic number of times.
-const BOXES: usize = 5;
+const BOXES: usize = 10;
 /// How many steps' disturbances are kept as generators of their own.
 const DISTURBED_STEPS: usize = 48;
 
@@ -180,7 +180,7 @@ simd! {
             for i in 0..axes {
                 group[old + i * axes + i] = std::mem::replace(&mut set.error[i], [0.0; L]);
             }
-            if old < BOXES * axes * axes {
+            if old < knob!("BOXES", BOXES as f64) as usize * axes * axes {
                 break;
             }
             add_magnitudes(&mut set.error, &group[..old], grow);

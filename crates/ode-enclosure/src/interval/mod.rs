@@ -189,6 +189,17 @@ impl Interval {
         Self::raw(down_tiny(lo), up_tiny(max(max(a, b), max(c, d))))
     }
 
+    /// The product with a number within a relative `error` of a positive `factor`, less two
+    /// roundings that `error` must cover too.
+    #[inline(always)]
+    pub(crate) fn scaled(self, factor: f64, error: f64) -> Self {
+        let (lo, hi) = (self.lo * factor, self.hi * factor);
+        Self::raw(
+            lo - (lo.abs() * error + TINY),
+            hi + (hi.abs() * error + TINY),
+        )
+    }
+
     /// Zero if the interval is bounded, NaN if not.
     #[inline(always)]
     fn poison(self) -> f64 {

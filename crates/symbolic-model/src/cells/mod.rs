@@ -44,6 +44,7 @@ pub struct Site {
 
 impl Site {
     /// All of a cell.
+    #[inline]
     pub fn new(cell: CellId, memory: Memory) -> Self {
         Self {
             cell,
@@ -217,8 +218,10 @@ impl Abstraction {
                 &mut cover,
             );
         }
+        cover.end_list();
         let mut cells = Vec::new();
-        (!cover.is_cut_short()).then(|| self.partition.store(&cover, &mut cells))?;
+        (!cover.is_cut_short())
+            .then(|| self.partition.store(&cover, &mut cells, &mut Vec::new()))?;
         let memory = self.origin.memory;
         Some(
             cells
@@ -317,31 +320,31 @@ impl Abstraction {
     ) -> Option<(Vec<CellId>, Vec<usize>)> {
         use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
         let found = AtomicUsize::new(0);
-        let cover = |&index: &u32| {
+        let cover = |transitions: &[u32]| {
             let mut cover = Cover::default();
-            if let Fate::Lands(landing) = &self.transition(index).fate {
-                self.cover(
-                    cut,
-                    &landing.image,
-                    Limit {
-                        entries: limit.saturating_sub(found.load(Relaxed)),
-                        stop,
-                    },
-                    &mut cover,
-                );
+            let allowed = Limit {
+                entries: limit.saturating_sub(found.load(Relaxed)),
+                stop,
+            };
+            for &index in transitions {
+                if let Fate::Lands(landing) = &self.transition(index).fate {
+                    self.cover(cut, &landing.image, allowed, &mut cover);
+                }
+                cover.end_list();
             }
-            let fits = found.fetch_add(cover.len(), Relaxed) < limit;
+            let fits = found.fetch_add(cover.len(), Relaxed) + cover.len() <= limit;
             (fits && !cover.is_cut_short()).then_some(cover)
         };
         let covers: Vec<_> = transitions
-            .par_iter()
-            .with_min_len(32)
+            .par_chunks(16)
             .map(cover)
             .collect::<Option<_>>()?;
-        let (mut cells, mut ends) = (Vec::new(), Vec::with_capacity(covers.len()));
+        let (mut cells, mut ends) = (
+            Vec::with_capacity(found.into_inner()),
+            Vec::with_capacity(transitions.len()),
+        );
         for cover in &covers {
-            self.partition.store(cover, &mut cells);
-            ends.push(cells.len());
+            self.partition.store(cover, &mut cells, &mut ends);
         }
         Some((cells, ends))
     }
@@ -433,9 +436,10 @@ fn adaptive_horizon(scale: &[f64], extent: &[f64]) -> Horizon {
         .fold(f64::INFINITY, f64::min);
     let growth = fineness.max(1.0).sqrt();
     Horizon {
-        attempts: (knob!("ATT0", 16.0) + knob!("ATT", 4.0) * growth).min(400.0) as u32,
+        attempts: ((knob!("ATT0", 10.0) + knob!("ATT", 3.0) * growth) * scale.len().max(2) as f64)
+            .min(400.0) as u32,
         slack: knob!("SLACK", 0.25),
-        growth: knob!("GR0", 50.0) + knob!("GR", 10.0) * growth,
+        growth: knob!("GR0", 50.0) + knob!("GR", 20.0) * growth.powi(scale.len() as i32),
         resolution: knob!("RES", 3.0),
         ..Horizon::pieces(u32::MAX)
     }

@@ -11,6 +11,7 @@ pub struct CellId(pub(super) u32);
 
 impl CellId {
     /// A small number that no other cell of the abstraction has.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -92,7 +93,7 @@ impl Cut {
     }
 }
 
-/// The cells that a search of the partition found.
+/// Lists of cells that searches of the partition found.
 #[derive(Debug, Default)]
 pub(super) struct Cover {
     cells: Vec<CellId>,
@@ -100,6 +101,8 @@ pub(super) struct Cover {
     buds: Vec<u32>,
     /// What was found in those, in pre-order.
     shape: Vec<Found>,
+    /// Where each list ends in `cells` and in `buds`.
+    ends: Vec<(usize, usize)>,
     cut_short: bool,
 }
 
@@ -114,6 +117,11 @@ impl Cover {
     /// Whether the search gave up, so that cells are missing.
     pub(super) fn is_cut_short(&self) -> bool {
         self.cut_short
+    }
+
+    /// Ends one list of cells and starts the next.
+    pub(super) fn end_list(&mut self) {
+        self.ends.push((self.cells.len(), self.buds.len()));
     }
 
     pub(super) fn len(&self) -> usize {
@@ -249,13 +257,13 @@ impl Partition {
         search.visit(Some(0), 0, cut.floor.max(self.base), state);
     }
 
-    /// Stores the cells of a cover, and adds them to `cells`.
-    pub(super) fn store(&mut self, cover: &Cover, cells: &mut Vec<CellId>) {
-        cells.extend_from_slice(&cover.cells);
+    /// Stores the cells of a cover, adds them to `cells`, and adds where each list ends to `ends`.
+    pub(super) fn store(&mut self, cover: &Cover, cells: &mut Vec<CellId>, ends: &mut Vec<usize>) {
         let mut shape = cover.shape.iter();
-        let mut stack = Vec::new();
-        for &bud in &cover.buds {
-            stack.push(bud);
+        let (mut stack, mut start) = (Vec::new(), (0, 0));
+        for &end in &cover.ends {
+            cells.extend_from_slice(&cover.cells[start.0..end.0]);
+            stack.extend(cover.buds[start.1..end.1].iter().rev());
             while let Some(at) = stack.pop() {
                 match shape.next() {
                     Some(Found::Cell) => cells.push(CellId(at)),
@@ -266,6 +274,8 @@ impl Partition {
                     _ => {}
                 }
             }
+            ends.push(cells.len());
+            start = end;
         }
     }
 

@@ -183,28 +183,40 @@ impl Sieve<'_> {
     ) -> Option<Margins> {
         let (slopes, ticks) = (&self.slopes[axis][usize::from(upper)], ticks as f32);
         let left: Margins = std::array::from_fn(|k| margins[k] - slopes[k] * ticks);
-        left.iter()
-            .fold(true, |meets, &margin| meets & (margin >= 0.0))
-            .then_some(left)
+        let signs = left
+            .iter()
+            .fold(0, |signs, margin| signs | margin.to_bits());
+        f32::from_bits(signs).is_sign_positive().then_some(left)
     }
 }
 
-/// Orthonormal directions near the eigenvectors of `Σ g gᵀ` over the generators: its columns,
+/// Orthonormal directions near the eigenvectors of `Σ g gᵀ / |g|` over the generators: its columns,
 /// orthogonalised with the longest first. Any directions would be sound. Also a rough radius of
 /// the set along each.
 fn principal_axes(set: &Enclosure, scale: &[f64]) -> (SmallVec<[f64; 16]>, SmallVec<[f64; 4]>) {
     let n = scale.len();
     let mut rows: SmallVec<[f64; 16]> = SmallVec::from_elem(0.0, n * n);
+    let mut scaled: SmallVec<[f64; 8]> = SmallVec::from_elem(0.0, n);
+    let inverse: SmallVec<[f64; 8]> = scale.iter().map(|side| side.recip()).collect();
+    let mut total = 0.0;
     for generator in set.generators() {
-        for (row, &a) in rows.chunks_exact_mut(n).zip(generator) {
-            row.iter_mut()
-                .zip(generator)
-                .for_each(|(entry, &b)| *entry += a * b);
+        scaled
+            .iter_mut()
+            .zip(generator)
+            .zip(&inverse)
+            .for_each(|((entry, g), inverse)| *entry = g * inverse);
+        let length = scaled.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+        if length > 1e-6 {
+            total += length;
+            for (row, &a) in rows.chunks_exact_mut(n).zip(&scaled) {
+                let weight = a / length;
+                row.iter_mut()
+                    .zip(&scaled)
+                    .for_each(|(entry, &b)| *entry += weight * b);
+            }
         }
     }
-    for (index, entry) in rows.iter_mut().enumerate() {
-        *entry /= scale[index / n] * scale[index % n];
-    }
+    rows.iter_mut().for_each(|entry| *entry *= total);
     // Directions in which the set is far thinner than a cell need only be orthogonal.
     let floor = 1e-7 * rows.iter().step_by(n + 1).sum::<f64>() + 1e-12;
     rows.iter_mut()

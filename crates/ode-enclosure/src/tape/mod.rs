@@ -1,6 +1,10 @@
 //! Expressions compiled to a flat list of instructions.
 
+mod quick;
+
 use hashbrown::HashMap;
+
+pub(crate) use quick::QuickTape;
 
 use crate::lanes::{lanes, simd};
 use crate::{Binary, Expr, Graph, Interval, Lanes, Op, Unary};
@@ -113,12 +117,7 @@ impl Tape {
 
     /// Encloses the outputs over `L` boxes at once, exactly as [`Self::enclose`] would.
     pub fn enclose_lanes<const L: usize>(&self, registers: &mut [Lanes<L>]) {
-        run::<L, true>(&self.code, registers);
-    }
-
-    /// Like [`Self::enclose_lanes`], but faster and a few floats wider.
-    pub(crate) fn enclose_quickly<const L: usize>(&self, registers: &mut [Lanes<L>]) {
-        run::<L, false>(&self.code, registers);
+        run(&self.code, registers);
     }
 
     fn new_register(&mut self, value: Interval) -> u32 {
@@ -128,16 +127,13 @@ impl Tape {
 }
 
 simd! {
-    fn run<const L: usize, const SHARP: bool>(code: &[(Op<u32>, u32)], registers: &mut [Lanes<L>]) {
+    fn run<const L: usize>(code: &[(Op<u32>, u32)], registers: &mut [Lanes<L>]) {
         for &(op, target) in code {
             // Each arm names its operation, so that its loop has no choice left in it.
             registers[target as usize] = match op {
                 Op::Binary(f, a, b) => {
                     let (a, b) = (&registers[a as usize], &registers[b as usize]);
                     match f {
-                        Binary::Mul if !SHARP => *a * *b,
-                        Binary::Add if !SHARP => *a + *b,
-                        Binary::Sub if !SHARP => *a - *b,
                         Binary::Mul => lanes!(|l| a.get(l) * b.get(l)),
                         Binary::Add => lanes!(|l| a.get(l) + b.get(l)),
                         Binary::Sub => lanes!(|l| a.get(l) - b.get(l)),
