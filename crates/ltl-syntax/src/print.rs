@@ -12,6 +12,9 @@ enum Piece {
 
 /// Every binary operand is in parentheses, except along a chain of `&`, `|` or `xor`, so the text
 /// shows how the formula was read to someone who does not know the precedence.
+///
+/// With `{:#}`, a name such as `Goal` has no quotes. That text parses back where the names are
+/// declared.
 impl fmt::Display for Formula {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = String::new();
@@ -19,7 +22,14 @@ impl fmt::Display for Formula {
         while let Some(piece) = pieces.pop() {
             match piece {
                 Piece::Text(piece) => text.push_str(piece),
-                Piece::Term(index) => self.print_term(index, &mut text, &mut pieces)?,
+                Piece::Term(index) => match self.terms[index] {
+                    Term::Proposition(name)
+                        if f.alternate() && words::is_word(&self.propositions[name]) =>
+                    {
+                        text.push_str(&self.propositions[name])
+                    }
+                    _ => self.print_term(index, &mut text, &mut pieces)?,
+                },
             }
         }
         // A precision would cut the formula short, but a width is useful in tables.

@@ -73,9 +73,13 @@ pub(crate) fn starts_with_operator(word: &str) -> bool {
 
 /// Whether a name reads as itself without quotes, also where nothing is declared.
 pub(crate) fn is_plain_name(name: &str) -> bool {
+    is_word(name) && !starts_with_operator(name)
+}
+
+/// Whether a name is one word, and no keyword.
+pub(crate) fn is_word(name: &str) -> bool {
     name.starts_with(|c: char| c.is_alphabetic() || c == '_')
         && name.chars().all(is_word_character)
-        && !starts_with_operator(name)
         && prefix(name).is_none()
         && infix(name).is_none()
         && constant(name).is_none()

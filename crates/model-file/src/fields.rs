@@ -35,6 +35,8 @@ pub(crate) struct Fields<'t> {
     /// The name of each spec, and its formula.
     pub(crate) specs: Vec<(Text<'t>, Text<'t>)>,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// Where each state variable and each held value is declared.
+    pub(crate) declarations: HashMap<String, Range<usize>>,
 }
 
 pub(crate) fn read<'t>(source: &'t Source, root: Node<'t>) -> Result<Fields<'t>, Diagnostic> {
@@ -80,7 +82,14 @@ pub(crate) fn read<'t>(source: &'t Source, root: Node<'t>) -> Result<Fields<'t>,
             warning.with_help("no state within the ranges under `state` meets this condition"),
         );
     }
+    let declared = [Section::State, Section::Law, Section::Inputs]
+        .iter()
+        .filter_map(|section| reader.items.get(section))
+        .flatten();
     Ok(Fields {
+        declarations: declared
+            .map(|item| (item.name.value.clone(), item.name.node.span()))
+            .collect(),
         system,
         specs: reader.specs,
         warnings: reader.warnings,

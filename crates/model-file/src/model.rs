@@ -1,5 +1,6 @@
 //! A system with its specs.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
@@ -20,6 +21,8 @@ pub struct Model {
     parser: Parser,
     specs: Vec<Spec>,
     warnings: Vec<Diagnostic>,
+    source: Source,
+    declarations: HashMap<String, Range<usize>>,
 }
 
 impl Model {
@@ -55,6 +58,8 @@ impl Model {
             system: fields.system,
             parser,
             warnings: fields.warnings,
+            source: source.clone(),
+            declarations: fields.declarations,
         })
     }
 
@@ -90,6 +95,17 @@ impl Model {
     /// Reads one more formula over the regions of this model.
     pub fn parse_spec(&self, name: &str, formula: &Source) -> Result<Spec, Diagnostic> {
         Spec::parse(&self.parser, name, formula.text(), formula, |span| span)
+    }
+
+    /// An error that later work found in the system. If the message quotes a state variable or a
+    /// held value in backticks, the error points at the first one's declaration.
+    pub fn error(&self, message: impl Into<String>) -> Diagnostic {
+        let message = message.into();
+        let mut quoted = message.split('`').skip(1).step_by(2);
+        match quoted.find_map(|name| self.declarations.get(name)) {
+            Some(span) => self.source.error(span.clone(), message),
+            None => Diagnostic::error(message),
+        }
     }
 
     /// What is allowed but probably not meant, such as a region that is empty in the state box.

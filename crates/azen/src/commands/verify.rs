@@ -66,10 +66,11 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         Method::Sound => obs_verify::Method::Sound,
         Method::Paper => obs_verify::Method::Paper,
     });
-    let mut verifier = match &controller {
-        Some(controller) => Verifier::with_controller(system, controller, options)?,
-        None => Verifier::new(system, options)?,
+    let verifier = match &controller {
+        Some(controller) => Verifier::with_controller(system, controller, options),
+        None => Verifier::new(system, options),
     };
+    let mut verifier = verifier.map_err(|error| model.error(error.to_string()))?;
     verifier.plan(specs.iter().map(Spec::formula));
 
     let table = (!args.json).then(|| Table::new(&specs));

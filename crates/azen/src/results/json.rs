@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 use symbolic_model::Variable;
 
-use super::Decimal;
+use super::{Decimal, spelled};
 use crate::console::{self, Failure};
 
 /// Grows only when a field changes its meaning or goes away.
@@ -60,11 +60,11 @@ impl<'o> Verified<'o> {
         };
         Self {
             name: spec.name(),
-            formula: spec.formula().to_string(),
+            formula: spelled(spec.formula()),
             verdict: outcome.verdict().to_string(),
             cells: outcome.cells(),
             seconds: outcome.elapsed().as_micros() as f64 / 1e6,
-            part: outcome.part().map(ToString::to_string),
+            part: outcome.part().map(spelled),
             witness: outcome.witness().map(|witness| Run::new(witness, system)),
             reason: outcome.reason().map(Why::new),
             counterexample: outcome.counterexample().map(|path| Path {
@@ -106,7 +106,7 @@ impl<'o> Synthesized<'o> {
         };
         Self {
             name: spec.name(),
-            formula: spec.formula().to_string(),
+            formula: spelled(spec.formula()),
             verdict,
             cells: synthesis.cells(),
             winning_cells: synthesis.winning_cells(),

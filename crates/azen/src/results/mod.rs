@@ -20,6 +20,11 @@ impl fmt::Display for Decimal {
     }
 }
 
+/// A formula as it was read, with the names of regions as the model has them.
+fn spelled(formula: &ltl_syntax::Formula) -> String {
+    format!("{formula:#}")
+}
+
 /// A count with commas between its thousands.
 pub(crate) fn grouped(count: usize) -> String {
     match count {

@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 use model_file::Spec;
 use unicode_width::UnicodeWidthStr;
 
-use super::grouped;
+use super::{grouped, spelled};
 use crate::Status;
 use crate::console::one_line;
 
@@ -44,7 +44,7 @@ impl Table {
     }
 
     pub(crate) fn row(&self, spec: &Spec, row: &Row) -> String {
-        let (name, formula) = (one_line(spec.name()), one_line(&spec.formula().to_string()));
+        let (name, formula) = (one_line(spec.name()), one_line(&spelled(spec.formula())));
         let seconds = format!("{:.2}", row.elapsed.as_secs_f64());
         self.line(
             [&name, row.verdict, &grouped(row.cells), &seconds, &formula],

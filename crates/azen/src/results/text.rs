@@ -5,7 +5,7 @@ use obs_verify::{Counterexample, Interval, Outcome, Reason, System, Visit, Witne
 use symbolic_model::Variable;
 use unicode_width::UnicodeWidthStr;
 
-use super::{Decimal, table};
+use super::{Decimal, spelled, table};
 use crate::Status;
 use crate::console::one_line;
 
@@ -22,7 +22,7 @@ impl Details {
     /// All that an outcome says beyond its row.
     pub(crate) fn of(outcome: &Outcome, system: &System) -> Self {
         let mut details = Self::default();
-        details.add("failing part", outcome.part().map(ToString::to_string));
+        details.add("failing part", outcome.part().map(spelled));
         if let Some(witness) = outcome.witness() {
             details.witness(witness, system);
         }
@@ -144,7 +144,7 @@ fn stages<'v>(visits: &'v [Visit], system: &'v System) -> impl Iterator<Item = S
             let sides: Vec<_> = system.state().iter().enumerate().filter_map(side).collect();
             let steps = if stage.len() == 1 { "step" } else { "steps" };
             let regions = match stage[0].regions() {
-                [] => "meets no region".to_owned(),
+                [] => "meets no region of the formula".to_owned(),
                 names => format!("may meet {}", names.join(", ")),
             };
             format!(

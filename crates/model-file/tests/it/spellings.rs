@@ -133,6 +133,10 @@ fn a_declared_region_wins_over_operators() {
     for name in ["Goal", "Far", "Xpos", "A", "GF", "Überholt"] {
         let model = read(&edited("upright", name));
         assert_eq!(model.specs()[0].formula().propositions(), [name]);
+        assert_eq!(
+            format!("{:#}", model.specs()[0].formula()),
+            format!("F G {name}")
+        );
     }
 }
 
