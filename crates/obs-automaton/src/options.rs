@@ -125,7 +125,7 @@ impl Options {
         Self { max_steps, ..self }
     }
 
-    /// Stops the translation once `cancelled` gives `true`. It is asked every few milliseconds,
+    /// Stops the translation once `cancelled` gives `true`. It is asked many times a second,
     /// perhaps from several threads.
     pub fn cancel_when(self, cancelled: impl Fn() -> bool + Send + Sync + 'static) -> Self {
         Self {

@@ -69,16 +69,17 @@ pub(super) fn draw(automaton: &Automaton) -> Figure {
             own,
         );
     }
+    let legend = (automaton.edge_count() > 0).then(|| format!("{}.", labels.legend()));
     let mut shifted = Canvas::default();
     shifted.place(Point::new(ENTRY_LENGTH, 0.0), &canvas);
     Figure {
         canvas: shifted,
         width: layout.width + ENTRY_LENGTH,
         height: layout.height,
-        notes: vec![
-            format!("{}.", labels.legend()),
-            acceptance_note(automaton).to_owned(),
-        ],
+        notes: legend
+            .into_iter()
+            .chain([acceptance_note(automaton).to_owned()])
+            .collect(),
     }
 }
 
@@ -189,18 +190,26 @@ fn draw_link(canvas: &mut Canvas, layout: &Layout, route: &Route, points_right: 
     // For each end: where the line meets the state, and the two control points from there on.
     let mut end = |state: usize, next: usize, sign: f64, has_head: bool| {
         let (at, far) = (centre(layout, state), side(next, -sign));
-        let tilt = port_tilt(layout, state, next);
+        // In a wide column, lines stay flat until they are past the caption of the state's loop.
+        let width = layout.slots[state].width;
+        let tilt = port_tilt(layout, state, next) * (3.0 * RADIUS / width).clamp(0.65, 1.0);
         let angle = if sign > 0.0 { tilt } else { PI - tilt };
         let port = if has_head {
             draw_head(canvas, at, angle)
         } else {
             at.toward(angle, RADIUS)
         };
-        let run = (far.x - port.x).abs();
+        let (run, gap) = ((far.x - port.x).abs(), (far.x - side(state, sign).x).abs());
+        let is_steep = (far.y - port.y).abs() > LOOP_HEIGHT + RADIUS;
+        let (lead, approach) = if is_steep {
+            (run - 0.5 * gap, 0.5 * gap)
+        } else {
+            (0.4 * run, 0.45 * run)
+        };
         [
             port,
-            port.toward(angle, 0.4 * run),
-            far.moved(-sign * 0.45 * run, 0.0),
+            port.toward(angle, lead),
+            far.moved(-sign * approach, 0.0),
         ]
     };
     let (first, last) = (inner[0], inner[inner.len() - 1]);
