@@ -1,3 +1,5 @@
 //! Tests of the public interface.
 
+mod interval;
 mod simulate;
+mod tape;
