@@ -3,8 +3,9 @@
 use super::margins::{Margin, Margins, Scratch};
 use super::{End, Run};
 
-/// How often a stretch of a step is split at most.
-const MAX_DEPTH: usize = 14;
+/// How often a stretch is split at most, and how many samples one step gets at most.
+const MAX_DEPTH: usize = 30;
+const MAX_SPLITS: usize = 400;
 /// Margins below this are rounding.
 const NOISE: f64 = 1e-11;
 
@@ -68,9 +69,11 @@ impl<'a> Observer<'a> {
             self.report(run, &mut report);
         }
         self.sample(1, run, end, 0);
-        let mut ahead = 1;
+        let (mut ahead, mut splits) = (1, 0);
         while ahead > 0 {
-            if let Some(time) = self.split(&self.samples[0], &self.samples[ahead]) {
+            let split = self.split(&self.samples[0], &self.samples[ahead]);
+            if let Some(time) = split.filter(|_| splits < MAX_SPLITS) {
+                splits += 1;
                 self.samples[ahead].depth += 1;
                 self.sample(ahead + 1, run, time, self.samples[ahead].depth);
                 ahead += 1;
@@ -112,7 +115,7 @@ impl<'a> Observer<'a> {
             return None;
         }
         let length = right.time - left.time;
-        let at = |fraction: f64| Some(left.time + length * fraction.clamp(1e-3, 1.0 - 1e-3));
+        let at = |fraction: f64| Some(left.time + length * fraction.clamp(1e-6, 1.0 - 1e-6));
         let (mut first_crossing, mut last_crossing) = (f64::INFINITY, f64::NEG_INFINITY);
         for (index, (a, b)) in left.margins.iter().zip(&right.margins).enumerate() {
             let is_condition = index < self.margins.conditions();
@@ -137,7 +140,14 @@ impl<'a> Observer<'a> {
                             meeting
                         });
                     }
-                } else if nearest < steepest && steepest > NOISE {
+                }
+                // A bent side can put that meeting anywhere, so the nearer end has the last word.
+                let near_rise = if a.value.abs() == nearest {
+                    start_rise
+                } else {
+                    end_rise
+                };
+                if a.value * start_rise < 0.0 && near_rise.abs() > nearest.max(NOISE) {
                     return at(0.5);
                 }
             } else if rise * start_rise < 0.0 && nearest < steepest && rise.abs() > 1e3 * NOISE {

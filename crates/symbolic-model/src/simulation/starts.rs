@@ -7,7 +7,8 @@ use super::margins::{Margin, Margins};
 use super::{between, inner};
 use crate::System;
 
-/// A point that misses the initial condition by less than this margin counts as on its border.
+/// A point that misses the initial condition by less than this share of the ranges counts as on
+/// its border.
 const SLACK: f64 = 1e-14;
 
 /// The initial set of a system, to draw states from and to pull them into.
@@ -58,7 +59,7 @@ impl<'a> Starts<'a> {
                         (x + reach * (hi - lo) * (rng.f64() - 0.5)).max(lo).min(hi)
                     });
                     let near: Vec<_> = near.collect();
-                    if gauge(&near, None).value > SLACK {
+                    if gauge(&near, None).value > 1e-100 {
                         return Some(near);
                     }
                     reach *= 0.8;
@@ -79,7 +80,7 @@ impl<'a> Starts<'a> {
                 *x = x.max(lo).min(hi);
             }
             let margin = gauge(state, None).value;
-            if margin > -SLACK {
+            if margin > -1e-100 {
                 return true;
             }
             for (i, slope) in gradient.iter_mut().enumerate() {
@@ -89,7 +90,11 @@ impl<'a> Starts<'a> {
                     *slope = 0.0;
                 }
             }
-            let stride = -margin / gradient.iter().map(|slope| slope * slope).sum::<f64>();
+            let squares: f64 = gradient.iter().map(|slope| slope * slope).sum();
+            if -margin < SLACK * squares.sqrt() {
+                return true;
+            }
+            let stride = -margin / squares;
             if !stride.is_finite() {
                 break;
             }

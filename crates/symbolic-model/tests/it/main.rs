@@ -1,3 +1,4 @@
 //! Symbolic models against closed forms and simulated runs.
 
 mod labelled;
+mod simulation;
