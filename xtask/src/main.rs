@@ -5,6 +5,7 @@ mod cross_check;
 mod paper_table;
 mod process;
 mod section;
+mod soak;
 mod spot;
 mod workspace;
 
@@ -21,6 +22,8 @@ enum Task {
     Bench(bench::Args),
     /// Compare results with independent tools
     CrossCheck(cross_check::Args),
+    /// Decide random problems, and try to contradict each verdict
+    Soak(soak::Args),
     #[command(hide = true)]
     Launch(process::LaunchArgs),
 }
@@ -30,6 +33,7 @@ fn main() -> Result<()> {
         Task::PaperTable(args) => paper_table::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::CrossCheck(args) => cross_check::run(&args),
+        Task::Soak(args) => soak::run(&args),
         Task::Launch(args) => process::launch(&args),
     }
 }

@@ -1,5 +1,6 @@
 //! `cargo xtask cross-check`: compares results with independent tools.
 
+mod mpmath;
 mod spot;
 
 use anyhow::{Result, ensure};
@@ -12,6 +13,7 @@ type Section = fn(&Args) -> Result<()>;
 const SECTIONS: &[(&str, Section)] = &[
     // One line a section.
     ("spot", spot::run),
+    ("mpmath", mpmath::run),
 ];
 
 #[derive(clap::Args)]

@@ -1,0 +1,71 @@
+use fastrand::Rng;
+
+use super::formula::{Formula, Letter, Word};
+use super::oracle::{Evidence, Oracle};
+use super::problem::{FORMULAS, Problem};
+use super::{Args, soak};
+
+#[test]
+fn a_short_soak_finds_no_contradiction() {
+    let report = soak(&Args {
+        problems: 120,
+        seed: 0,
+        time_limit: 0.2,
+        threads: None,
+        fail_fast: false,
+        verbose: false,
+        print: false,
+        mutants: false,
+    });
+    let report = report.unwrap();
+    assert_eq!(report.contradictions(), 0);
+    assert!(
+        report.all.holds > 0 && report.all.violated > report.all.unconfirmed,
+        "{report}"
+    );
+}
+
+#[test]
+fn a_formula_or_its_negation_is_mostly_refuted() {
+    let mut refuted = 0;
+    for seed in 0..10 {
+        let mut rng = Rng::with_seed(seed);
+        let problem = Problem::random(&mut rng);
+        let mut oracle = Oracle::new(&problem, rng);
+        for formula in &problem.formulas {
+            let negation = Formula::Prefix('!', Box::new(formula.clone()));
+            refuted += usize::from(
+                oracle.evidence(formula) != Evidence::None
+                    || oracle.evidence(&negation) != Evidence::None,
+            );
+        }
+    }
+    assert!(refuted >= 30, "only {refuted} of 40");
+}
+
+#[test]
+fn both_readings_of_formulas_agree_on_words_without_doubt() {
+    let mut rng = Rng::with_seed(1);
+    for _ in 0..3000 {
+        let formula = Formula::random(&mut rng, FORMULAS);
+        let bits: Vec<_> = (0..rng.usize(1..6)).map(|_| rng.u8(..)).collect();
+        let word = Word {
+            letters: bits
+                .iter()
+                .map(|&bits| Letter { may: [!bits, bits] })
+                .collect(),
+            cycle: rng.usize(..bits.len()),
+        };
+        let theirs = ltl_syntax::Formula::parse(&formula.to_string()).unwrap();
+        let truth = theirs
+            .nnf()
+            .holds_on_lasso(bits.len(), word.cycle, |position, index| {
+                let region: u8 = theirs.propositions()[index][1..].parse().unwrap();
+                bits[position] >> region & 1 == 1
+            });
+        assert!(
+            formula.is_certainly(truth, &word) && !formula.is_certainly(!truth, &word),
+            "{formula}"
+        );
+    }
+}
