@@ -80,6 +80,11 @@ impl Budget {
         options.cancel_when(move || budget.is_spent())
     }
 
+    /// Whether any work may go to looking for violating runs.
+    pub(crate) fn refutes(&self) -> bool {
+        self.options.refute
+    }
+
     pub(crate) fn is_spent(&self) -> bool {
         self.check().is_err()
     }

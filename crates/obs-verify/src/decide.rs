@@ -160,7 +160,8 @@ impl<'a> Decision<'a> {
                 self.given_up
                     .is_none()
                     .then_some((proved + FIRST_SEARCH, index, Task::Prove));
-            [Some(search), replay, prove].into_iter().flatten()
+            let search = self.budget.refutes().then_some(search);
+            [search, replay, prove].into_iter().flatten()
         });
         tasks
             .min_by_key(|&(behind, ..)| behind)
