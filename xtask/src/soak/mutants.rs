@@ -18,7 +18,31 @@ struct Mutant {
     replacement: &'static str,
 }
 
-const MUTANTS: &[Mutant] = &[];
+const MUTANTS: &[Mutant] = &[
+    Mutant {
+        omits: "the disturbance term",
+        file: "crates/ode-enclosure/src/flow/affine.rs",
+        original: "let spread = nominal(range).1;",
+        replacement: "let spread = nominal(range).1 * Lanes::ZERO;",
+    },
+    Mutant {
+        omits: "the remainder term",
+        file: "crates/ode-enclosure/src/flow/affine.rs",
+        original: "let remainder = flow.taylor.output(&this.taylor, n + i);",
+        replacement: "let remainder = Lanes::<L>::ZERO;",
+    },
+    // Regions are read at the end of each integration step, and may jump from one to the next.
+    Mutant {
+        omits: "the segments between samples",
+        file: "crates/symbolic-model/src/observe/sensor.rs",
+        original: "let band = track.band(range, Motion::at(rate));",
+        replacement: "let at_end = match track.source {
+                Source::Variable(i) | Source::Angle(i) => batch.ends()[i].get(lane),
+                Source::Function(k) => observer.values.output_ref(&self.end, k).get(lane),
+            };
+            let band = track.band(at_end, Motion::at(Interval::ANYTHING));",
+    },
+];
 
 pub(super) fn run(args: &Args) -> Result<()> {
     let copy = workspace::scratch("mutants")?;
