@@ -21,7 +21,7 @@ const FIRST_SEARCH: u64 = 2 * MILLISECOND;
 /// After that, proving gets this many times the work of searching.
 const SEARCH_SHARE: u64 = 8;
 /// The work that refuting still gets once the formula can no longer be proved.
-const LAST_TRY: u64 = 1500 * MILLISECOND;
+const LAST_TRY: u64 = 500 * MILLISECOND;
 /// How many candidates of one part may wait for their proofs.
 const MAX_PENDING: usize = 3;
 
@@ -177,7 +177,7 @@ impl<'a> Decision<'a> {
             part.proof.as_ref().map_or(1, Proof::rounds),
             part.proof.as_ref().map_or(0, Proof::cells),
         );
-        let candidates = tracing::debug_span!("search")
+        let candidates = tracing::info_span!("search")
             .in_scope(|| part.search.advance(effort / 1000, self.budget));
         for candidate in candidates {
             let (result, work) = replay(self.subject, &part.formula, candidate, self.budget);
@@ -196,7 +196,7 @@ impl<'a> Decision<'a> {
     }
 
     fn replay(&mut self, index: usize) -> Result<Option<(Witness, usize)>, Stop> {
-        let _span = tracing::debug_span!("prove witness").entered();
+        let _span = tracing::info_span!("prove witness").entered();
         let bytes = self.bytes();
         let part = &mut self.parts[index];
         let turn = (0..part.pending.len())
@@ -219,7 +219,7 @@ impl<'a> Decision<'a> {
     }
 
     fn prove(&mut self, index: usize) -> Result<(), Stop> {
-        let _span = tracing::debug_span!("prove", part = %self.parts[index].formula).entered();
+        let _span = tracing::info_span!("prove", part = %self.parts[index].formula).entered();
         if self.parts[index].proof.is_none() {
             match self.begin_proof(&self.parts[index].formula) {
                 Ok(proof) => self.parts[index].proof = Some(proof),
@@ -256,7 +256,7 @@ impl<'a> Decision<'a> {
         let Some(obstacle) = proof.obstacle() else {
             return Ok(());
         };
-        let is_worth_a_look = obstacle.is_escape() && (exhausted || proof.rounds() > 4);
+        let is_worth_a_look = obstacle.is_escape() && (exhausted || proof.rounds() > 1);
         let escape = is_worth_a_look.then(|| {
             escape::find(
                 self.subject,

@@ -11,6 +11,7 @@ pub mod paper;
 mod proof;
 mod reached;
 mod replay;
+mod scales;
 mod search;
 mod subject;
 mod synthesis;

@@ -64,7 +64,8 @@ pub(crate) fn replay(
     candidate: Witness,
     budget: &Budget,
 ) -> (Replay, u64) {
-    let _span = tracing::debug_span!("replay", ?candidate).entered();
+    let _span = tracing::info_span!("replay").entered();
+    tracing::debug!(?candidate);
     let Some(mut follower) = Follower::new(subject, formula, &candidate, budget) else {
         return (Replay::Failed, 0);
     };

@@ -28,7 +28,7 @@ pub(crate) struct Subject<'s> {
     pub(crate) simulator: Simulator<'s>,
     pub(crate) feedback: Option<&'s dyn Feedback>,
     pub(crate) survey: Survey,
-    /// For each state variable, a positive length that runs typically cover.
+    /// For each state variable, a positive length of the order that runs cover.
     pub(crate) extent: Vec<f64>,
     /// Whether somebody chose the cells of the plant's grid. Otherwise it has only one.
     has_grid: bool,
@@ -54,20 +54,7 @@ impl<'s> Subject<'s> {
             .map_err(Error::new)?;
         let simulator = Simulator::new(system);
         let survey = simulator.survey(feedback);
-        let extent = system
-            .state()
-            .iter()
-            .zip(survey.extent())
-            .map(|(variable, &extent)| {
-                let side = variable.range().enclosure().width();
-                // A variable that stays put occupies one cell, however small.
-                if extent > 1e-9 * side {
-                    extent.min(side)
-                } else {
-                    1e-4 * side
-                }
-            });
-        let extent = extent.collect();
+        let extent = crate::scales::proportions(&simulator, feedback, &survey);
         Ok(Self {
             system,
             plant: Arc::new(plant),
@@ -127,7 +114,7 @@ impl<'s> Subject<'s> {
         observer: &Observer,
         budget: &Budget,
     ) -> Result<Monitor, Reason> {
-        let _span = tracing::debug_span!("translate").entered();
+        let _span = tracing::info_span!("translate", %formula).entered();
         let too_large = |message: String| {
             Reason::new(
                 Cause::MemoryLimit,

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use ode_enclosure::{Binary, Expr, Graph, Op, Unary};
+use ode_enclosure::{Binary, Exact, Expr, Graph, Op, Unary};
 
 use crate::System;
 
@@ -54,6 +54,48 @@ impl Comparison {
             _ => None,
         }
     }
+}
+
+/// Moves the jump of `atan2` out of the way where a sine or cosine hides it: left of the origin,
+/// the angle of the opposite point plus a half turn is used.
+pub(crate) fn across_cuts(graph: &mut Graph, roots: &[Expr]) -> Vec<Expr> {
+    graph.rewrite(roots, |graph, _, op| {
+        let Op::Unary(wave @ (Unary::Sin | Unary::Cos), angle) = op else {
+            return None;
+        };
+        let (bearing, turns, y, x) =
+            graph
+                .linear_form(angle)
+                .terms
+                .into_iter()
+                .find_map(|(term, turns)| {
+                    let Op::Binary(Binary::Atan2, y, x) = graph.op(term) else {
+                        return None;
+                    };
+                    graph
+                        .exact(turns)?
+                        .to_integer()
+                        .map(|_| (term, turns, y, x))
+                })?;
+        let form = graph.linear_form(angle);
+        let [minus_y, minus_x] = [y, x].map(|side| graph.unary(Unary::Neg, side));
+        let (opposite, pi) = (
+            graph.binary(Binary::Atan2, minus_y, minus_x),
+            graph.number(Exact::pi()),
+        );
+        let turned = graph.binary(Binary::Add, opposite, pi);
+        let others = form.terms.into_iter().filter(|&(term, _)| term != bearing);
+        let other_angle =
+            others
+                .chain([(turned, turns)])
+                .fold(form.offset, |sum, (term, factor)| {
+                    let scaled = graph.binary(Binary::Mul, factor, term);
+                    graph.binary(Binary::Add, sum, scaled)
+                });
+        let is_left = graph.binary(Binary::Less, x, Expr::ZERO);
+        let [left, right] = [other_angle, angle].map(|angle| graph.unary(wave, angle));
+        Some(graph.choice(is_left, left, right))
+    })
 }
 
 /// Extends an expression periodically in each wrapped variable, to one period on either side of

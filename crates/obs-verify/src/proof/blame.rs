@@ -11,7 +11,8 @@ pub(super) struct Blame {
     components: Components,
     /// For each component, whether an accepted run may stay in it for ever.
     accepting: Vec<bool>,
-    /// The vertices where counterexamples end: the doomed ones and those on accepting cycles.
+    /// The vertices where counterexamples end: the doomed ones, and those on accepting cycles that
+    /// visit an accepting set.
     core: Vec<u32>,
 }
 
@@ -46,7 +47,21 @@ impl Blame {
                 == 0
             {
                 accepting[component as usize] = true;
-                core.extend_from_slice(members);
+                // Of the accepting sets, the rarest says most about where the cycle goes wrong.
+                let visits = |set: u64| {
+                    members
+                        .iter()
+                        .copied()
+                        .filter(move |&vertex| product.marks_of(vertex) & set != 0)
+                };
+                let sets = (0..64)
+                    .map(|bit| 1 << bit)
+                    .filter(|set| required & set != 0);
+                core.extend(
+                    sets.min_by_key(|&set| visits(set).count())
+                        .into_iter()
+                        .flat_map(visits),
+                );
             }
         }
         Ok((!core.is_empty()).then_some(Self {
@@ -109,32 +124,77 @@ impl Blame {
         Ok(())
     }
 
-    /// Splits that go `levels` deeper in the core, and one such level less for each step before it.
-    pub(super) fn local_splits(
+    /// The vertices whose cells are most worth splitting: large ones, few steps before the core.
+    pub(super) fn suspects(
         &self,
         product: &Product,
         model: &Abstraction,
-        levels: u16,
         budget: &Budget,
-    ) -> Result<Vec<(u32, u16)>, Stop> {
-        let depth = |vertex| model.depth(product.site(vertex).cell);
-        let mut wanted = vec![0_u16; product.vertex_count()];
-        for &vertex in &self.core {
-            wanted[vertex as usize] = (depth(vertex) + levels).min(*model.depths().end());
-        }
-        // Most edges lead to later vertices, so one backward sweep carries the wishes far enough.
-        for vertex in (0..product.explored()).rev() {
-            budget.check_sometimes(vertex)?;
-            let next = product
-                .targets(vertex as u32)
+    ) -> Result<Vec<u32>, Stop> {
+        let sources = Sources::of(product, budget)?;
+        let mut seen = vec![false; product.vertex_count()];
+        let mut queue: Vec<_> = self
+            .core
+            .iter()
+            .filter(|&&vertex| !std::mem::replace(&mut seen[vertex as usize], true))
+            .map(|&vertex| (vertex, 0_u32))
+            .collect();
+        let mut next = 0;
+        while let Some(&(vertex, distance)) = queue.get(next) {
+            budget.check_sometimes(next)?;
+            let new = sources
+                .of_vertex(vertex)
                 .iter()
-                .map(|&to| wanted[to as usize])
-                .max();
-            wanted[vertex] = wanted[vertex].max(next.unwrap_or(0).saturating_sub(levels));
+                .filter(|&&source| !std::mem::replace(&mut seen[source as usize], true));
+            queue.extend(new.map(|&source| (source, distance + 1)));
+            next += 1;
         }
-        Ok((0..)
-            .zip(wanted)
-            .filter(|&(vertex, wanted)| wanted > depth(vertex))
-            .collect())
+        let depth = |vertex| model.depth(product.site(vertex).cell);
+        queue.retain(|&(vertex, _)| depth(vertex) < *model.depths().end());
+        let grade = crate::knob("GRADE", 1.0);
+        let score = |&(vertex, distance): &(u32, u32)| {
+            (4.0 * (f64::from(depth(vertex)) + grade * f64::from(distance))) as u32
+        };
+        queue.sort_by_cached_key(score);
+        queue.truncate(((queue.len() as f64 * crate::knob("QUOTA", 0.2)) as usize).max(8));
+        Ok(queue.into_iter().map(|(vertex, _)| vertex).collect())
+    }
+}
+
+/// The edges of a product, turned round.
+struct Sources {
+    starts: Vec<usize>,
+    sources: Vec<u32>,
+}
+
+impl Sources {
+    fn of(product: &Product, budget: &Budget) -> Result<Self, Stop> {
+        let explored = 0..product.explored() as u32;
+        let mut starts = vec![0; product.vertex_count() + 1];
+        for vertex in explored.clone() {
+            budget.check_sometimes(vertex as usize)?;
+            product
+                .targets(vertex)
+                .iter()
+                .for_each(|&target| starts[target as usize] += 1);
+        }
+        let mut total = 0;
+        for start in &mut starts {
+            total += *start;
+            *start = total;
+        }
+        let mut sources = vec![0; total];
+        for vertex in explored {
+            budget.check_sometimes(vertex as usize)?;
+            for &target in product.targets(vertex) {
+                starts[target as usize] -= 1;
+                sources[starts[target as usize]] = vertex;
+            }
+        }
+        Ok(Self { starts, sources })
+    }
+
+    fn of_vertex(&self, vertex: u32) -> &[u32] {
+        &self.sources[self.starts[vertex as usize]..self.starts[vertex as usize + 1]]
     }
 }

@@ -160,7 +160,7 @@ impl Proof {
     ) -> Result<Milestone, Stop> {
         let (required, spent) = (self.monitor.required(), self.work - self.work_before);
         let blame = Blame::of(product, required, budget)?;
-        tracing::debug!(
+        tracing::info!(
             round = self.rounds,
             floor = self.cut.floor(),
             local = self.is_local,
@@ -195,15 +195,20 @@ impl Proof {
         } else {
             (spent as f64 * crate::knob("LOCAL", 1.0)) as u64
         };
-        let splits = blame.local_splits(product, model, levels, budget)?;
+        let at_bottom = self.cut.floor() >= *model.depths().end();
+        let is_affordable = at_bottom || product.work() <= self.allowance;
+        let splits = if is_affordable {
+            blame.suspects(product, model, budget)?
+        } else {
+            Vec::new()
+        };
         let step_work = (model.work() / model.expanded().max(1) as u64)
             + product.work() / product.explored().max(1) as u64;
         let expected = product.work() + ((splits.len() as u64 * step_work) << levels);
-        let at_bottom = self.cut.floor() >= *model.depths().end();
         self.is_local = !splits.is_empty() && (expected <= self.allowance || at_bottom);
         if self.is_local {
-            for (vertex, depth) in splits {
-                self.cut.split(product.site(vertex).cell, depth);
+            for cell in splits.into_iter().map(|vertex| product.site(vertex).cell) {
+                self.cut.split(cell, model.depth(cell) + levels);
             }
         } else if at_bottom {
             return Ok(Milestone::Exhausted);

@@ -125,7 +125,14 @@ impl Product {
         self.vertices.len() * (size_of::<Vertex>() + 40)
             + self.explored.len() * size_of::<Explored>()
             + self.bundles.len() * 16
-            + (self.targets.len() + self.latest.len() + self.landed.len()) * 4
+            + (2 * self.targets.len() + self.latest.len() + self.landed.len()) * 4
+    }
+
+    /// All marks on a vertex's edges.
+    pub(super) fn marks_of(&self, vertex: u32) -> u64 {
+        self.bundles[self.bundles_of(vertex)]
+            .iter()
+            .fold(0, |all, &(_, marks)| all | marks)
     }
 
     /// The targets of a vertex's edges.

@@ -1,13 +1,14 @@
 //! One step as an affine map with an error term.
 //!
 //! A run is compared with the *nominal* run from the same point, whose parameters (the
-//! disturbances and the gaps of [`relax`]) stay in the middle of their ranges. The nominal run is
+//! disturbances and the gaps of [`super::relax`]) stay in the middle of their ranges. The nominal run is
 //! enclosed by a Taylor polynomial in mean-value form with a Lagrange remainder, and the difference
 //! by the variation of constants. Where that fails or is worse, the step times the velocities does.
 
+use super::Flow;
+use super::smoothing::Smoothing;
 use super::tube::{self, Tube};
-use super::zonotope::{AffineMap, Floats};
-use super::{Flow, relax};
+use super::zonotope::{AffineMap, Floats, Zonotope};
 use crate::interval::{max, select};
 use crate::lanes::{lanes, simd};
 use crate::{Interval, Lanes};
@@ -16,7 +17,7 @@ use crate::{Interval, Lanes};
 pub(super) struct Start<'a, const L: usize> {
     /// A box around the runs and the centre, for the state and the held values.
     pub(super) bounds: &'a [Lanes<L>],
-    pub(super) centre: &'a [Floats<L>],
+    pub(super) set: &'a Zonotope<L>,
     /// How far the box reaches from the centre.
     pub(super) reach: &'a [Floats<L>],
     pub(super) disturbances: &'a [Lanes<L>],
@@ -33,11 +34,7 @@ pub(super) struct Linearization<'f, const L: usize> {
     pub(super) truncation: Vec<Floats<L>>,
     /// All the error that the step adds.
     pub(super) error: Vec<Floats<L>>,
-    /// The disturbances, then the inputs of the switches.
-    parameters: Vec<Lanes<L>>,
-    /// A box around the runs and the nominal runs, and the scratch space to find it.
-    around: Vec<Lanes<L>>,
-    relaxed: Tube<'f, L>,
+    smoothing: Smoothing<'f, L>,
     taylor: Vec<Lanes<L>>,
     slopes: Vec<Lanes<L>>,
     /// Positive weights `s` with `step · |J| s ≤ θ s`, and `θ / (1 - θ)`.
@@ -54,9 +51,7 @@ impl<'f, const L: usize> Linearization<'f, L> {
             map: AffineMap::new(0..n, flow.carried(), flow.disturbances),
             truncation: vec![[0.0; L]; n],
             error: vec![[0.0; L]; n],
-            parameters: vec![Lanes::ZERO; flow.disturbances + relax::INPUTS * flow.switches.len()],
-            around: vec![Lanes::ZERO; n],
-            relaxed: Tube::new(flow, &flow.relaxed),
+            smoothing: Smoothing::new(flow),
             taylor: flow.taylor.registers(Lanes::splat),
             slopes: flow.slopes.registers(Lanes::splat),
             weights: vec![[0.0; L]; n],
@@ -68,7 +63,7 @@ impl<'f, const L: usize> Linearization<'f, L> {
 
     /// Works out [`Self::map`] for the step that `tube` was found for.
     pub(super) fn update(&mut self, flow: &Flow, start: &Start<'_, L>, tube: &Tube<'_, L>) {
-        let gapped = self.relax(flow, start, tube);
+        let gapped = self.smoothing.update(flow, start, tube);
         taylor_step(self, flow, start);
         if gapped.contains(&true) || flow.disturbances > 0 {
             evaluate_slopes(self, flow, start);
@@ -78,50 +73,6 @@ impl<'f, const L: usize> Linearization<'f, L> {
             add_gaps(self, flow, start, &gapped);
         }
         bounded_step(self, start, tube);
-    }
-
-    /// Sets the parameters and [`Self::around`]. Returns the lanes in which some switch has a gap.
-    fn relax(&mut self, flow: &Flow, start: &Start<'_, L>, tube: &Tube<'_, L>) -> [bool; L] {
-        let (disturbances, switches) = self.parameters.split_at_mut(flow.disturbances);
-        disturbances.copy_from_slice(start.disturbances);
-        let mut gapped = [false; L];
-        for (k, (switch, inputs)) in flow
-            .switches
-            .iter()
-            .zip(switches.chunks_exact_mut(relax::INPUTS))
-            .enumerate()
-        {
-            let [condition, difference] =
-                [0, 1].map(|probe| tube.output(flow.state + 2 * k + probe));
-            for l in (0..L).filter(|&l| start.active[l]) {
-                let values = switch.inputs(condition.get(l), difference.get(l));
-                gapped[l] |= values[0] == values[1];
-                inputs
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(input, value)| input.set(l, value));
-            }
-        }
-        self.around.copy_from_slice(&tube.bounds);
-        if gapped.contains(&true) {
-            // With a gap, nominal runs are no runs of the true field, so they need their own tube.
-            self.relaxed.begin(start.bounds, &self.parameters);
-            tube::find(
-                &mut self.relaxed,
-                flow,
-                start.bounds,
-                start.step,
-                start.scale,
-                &gapped,
-            );
-            for (around, wider) in self.around.iter_mut().zip(&self.relaxed.bounds) {
-                for l in (0..L).filter(|&l| gapped[l]) {
-                    let both = around.get(l).hull(wider.get(l));
-                    around.set(l, select(self.relaxed.clipped[l], Interval::ANYTHING, both));
-                }
-            }
-        }
-        gapped
     }
 
     /// Row `i` of column `j` of [`Flow::slopes_tape`].
@@ -152,7 +103,7 @@ fn nominal<const L: usize>(range: &Lanes<L>) -> (Lanes<L>, Lanes<L>) {
 }
 
 #[inline(always)]
-fn points<const L: usize>(values: &Floats<L>) -> Lanes<L> {
+pub(super) fn points<const L: usize>(values: &Floats<L>) -> Lanes<L> {
     lanes!(|l| Interval::point(values[l]))
 }
 
@@ -184,17 +135,17 @@ simd! {
     /// `T(centre) + slopes(box) (x - centre) + remainder(tube)`.
     fn taylor_step<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
         let (n, carried) = (flow.state, flow.carried());
-        let loaded = load(&mut this.taylor, start.bounds, &this.parameters);
-        for (register, centre) in this.taylor[loaded..].iter_mut().zip(start.centre) {
+        let loaded = load(&mut this.taylor, start.bounds, &this.smoothing.parameters);
+        for (register, centre) in this.taylor[loaded..].iter_mut().zip(&start.set.centre) {
             *register = points(centre);
         }
-        this.taylor[loaded + carried..][..n].copy_from_slice(&this.around);
+        this.taylor[loaded + carried..][..n].copy_from_slice(&this.smoothing.around);
         this.taylor[loaded + carried + n] = *start.step;
         flow.taylor.enclose(&mut this.taylor);
         for i in 0..n {
             let motion = flow.taylor.output(&this.taylor, i);
             let remainder = flow.taylor.output(&this.taylor, n + i);
-            this.map.at_centre[i] = points(&start.centre[i]) + (motion + remainder);
+            this.map.at_centre[i] = points(&start.set.centre[i]) + (motion + remainder);
             for l in 0..L {
                 this.truncation[i][l] = remainder.get(l).radius();
             }
@@ -205,7 +156,7 @@ simd! {
         }
         // The remainder is bounded only if the field is smooth, and every row relies on that.
         let smooth = tube::all_bounded(&this.map.at_centre, start.active);
-        let enclosed = tube::all_bounded(&this.around, start.active);
+        let enclosed = tube::all_bounded(&this.smoothing.around, start.active);
         if smooth.contains(&false) || enclosed.contains(&false) {
             for end in &mut this.map.at_centre {
                 *end = lanes!(|l| select(smooth[l] & enclosed[l], end.get(l), Interval::ANYTHING));
@@ -218,9 +169,9 @@ simd! {
     /// Encloses the Jacobian `J` on the tube, and bounds how much it can stretch a vector.
     fn evaluate_slopes<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
         let n = flow.state;
-        let inputs = load(&mut this.slopes, start.bounds, &this.parameters);
-        this.slopes[..n].copy_from_slice(&this.around);
-        for (at, range) in (flow.carried()..).zip(&this.parameters) {
+        let inputs = load(&mut this.slopes, start.bounds, &this.smoothing.parameters);
+        this.slopes[..n].copy_from_slice(&this.smoothing.around);
+        for (at, range) in (flow.carried()..).zip(&this.smoothing.parameters) {
             this.slopes[2 * inputs + at] = *range - this.slopes[at];
             this.slopes[inputs + at] = *range;
         }
@@ -328,13 +279,14 @@ simd! {
         let (step, column) = (*start.step, flow.state + flow.disturbances);
         let half = step * Lanes::splat(Interval::point(0.5));
         bend(this, flow, start.step, column);
+        let share = knob!("GAPS", 0.05);
         for i in 0..flow.state {
             let effect = step * (this.slope(flow, i, column) + half * this.product[i]);
             let end = this.map.at_centre[i] + effect;
             this.map.at_centre[i] = lanes!(|l| select(gapped[l], end.get(l), this.map.at_centre[i].get(l)));
             for l in 0..L {
                 // A shorter step has a shorter tube, and so somewhat narrower gaps.
-                this.truncation[i][l] += if gapped[l] { 0.05 * effect.get(l).radius() } else { 0.0 };
+                this.truncation[i][l] += if gapped[l] { share * effect.get(l).radius() } else { 0.0 };
             }
         }
     }
@@ -345,7 +297,7 @@ simd! {
     fn bounded_step<const L: usize>(this: &mut Linearization<'_, L>, start: &Start<'_, L>, tube: &Tube<'_, L>) {
         let (n, carried) = (tube.rates.len(), start.bounds.len());
         for i in 0..n {
-            let plain = points(&start.centre[i]) + *start.step * tube.rates[i];
+            let plain = points(&start.set.centre[i]) + *start.step * tube.rates[i];
             let error = this.map.error(i, start.reach);
             let mut keep = [true; L];
             for l in 0..L {

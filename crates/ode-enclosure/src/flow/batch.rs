@@ -5,7 +5,7 @@ use super::pace::Pace;
 use super::tube::{self, Tube};
 use super::zonotope::{self, AffineMap, Floats, Zonotope};
 use super::{Enclosure, Flow};
-use crate::interval::{max, select};
+use crate::interval::{down, max, min, select, up};
 use crate::lanes::{lanes, simd};
 use crate::{Interval, Lanes};
 
@@ -41,8 +41,9 @@ pub struct Batch<'f, const L: usize> {
     tube: Tube<'f, L>,
     linearization: Linearization<'f, L>,
     next_set: Zonotope<L>,
+    sides: Vec<Lanes<L>>,
     ends: Vec<Lanes<L>>,
-    motion: Vec<Lanes<L>>,
+
     load: Floats<L>,
     /// How far the runs have moved since the start.
     displacement: Vec<Lanes<L>>,
@@ -115,8 +116,9 @@ impl<'f, const L: usize> Batch<'f, L> {
             tube: Tube::new(flow, &flow.field),
             linearization: Linearization::new(flow),
             next_set: Zonotope::new(carried),
+            sides: flow.sides.registers(Lanes::splat),
             ends: vec![Lanes::ZERO; n],
-            motion: vec![Lanes::ZERO; n],
+
             load: [0.0; L],
             displacement: vec![Lanes::ZERO; n],
         };
@@ -250,7 +252,7 @@ impl<'f, const L: usize> Batch<'f, L> {
         );
         let start = Start {
             bounds: &self.around_centre,
-            centre: &self.set.centre,
+            set: &self.set,
             reach: &self.reach,
             disturbances: &self.disturbances,
             step: &self.step,
@@ -264,7 +266,9 @@ impl<'f, const L: usize> Batch<'f, L> {
             &mut self.linearization.map,
             &self.reach,
         );
+        push_sides(self);
         finish_attempt(self);
+        self.tube.confine_rates(flow, &active);
 
         for lane in (0..L).filter(|&lane| active[lane]) {
             if self.load[lane] <= 1.0 {
@@ -360,7 +364,7 @@ impl<'f, const L: usize> Batch<'f, L> {
         &self.tube.bounds
     }
 
-    /// Their velocities during the attempted step.
+    /// Their velocities during the attempted step, while they are in the flow's domain.
     #[inline]
     pub fn rates(&self) -> &[Lanes<L>] {
         &self.tube.rates
@@ -417,14 +421,44 @@ simd! {
 }
 
 simd! {
+    /// Sets `ends` by moving each side of the box no faster than the runs next to it can go.
+    ///
+    /// The upper side moves along a line that stays in the upper slice of the tube. A run above
+    /// that line would be in the slice, and so could not outrun it. Unlike `box + step · f(tube)`,
+    /// this lets a box shrink.
+    fn push_sides<const L: usize>(batch: &mut Batch<'_, L>) {
+        let (n, carried) = (batch.flow.state, batch.flow.carried());
+        let inputs = carried + batch.disturbances.len();
+        batch.sides[..n].copy_from_slice(&batch.tube.bounds);
+        batch.sides[n..carried].copy_from_slice(&batch.bounds[n..]);
+        batch.sides[carried..inputs].copy_from_slice(&batch.disturbances);
+        let during = lanes!(|l| Interval::raw(0.0, batch.step.get(l).hi));
+        for i in 0..n {
+            let (start, tube, sweep) = (&batch.bounds[i], &batch.tube.bounds[i], during * batch.tube.rates[i]);
+            batch.sides[inputs + 2 * i] = lanes!(|l| Interval::raw(tube.get(l).lo, up(start.get(l).lo + sweep.get(l).hi)).meet(tube.get(l)));
+            batch.sides[inputs + 2 * i + 1] = lanes!(|l| Interval::raw(down(start.get(l).hi + sweep.get(l).lo), tube.get(l).hi).meet(tube.get(l)));
+        }
+        batch.flow.sides.enclose_lanes(&mut batch.sides);
+        for i in 0..n {
+            let [lower, upper] = [batch.flow.sides.output_ref(&batch.sides, 2 * i), batch.flow.sides.output_ref(&batch.sides, 2 * i + 1)];
+            batch.ends[i] = lanes!(|l| {
+                let (start, rate, step) = (batch.bounds[i].get(l), batch.tube.rates[i].get(l), batch.step.get(l));
+                let slowest = Interval::point(min(lower.get(l).meet(rate).lo, rate.hi));
+                let fastest = Interval::point(max(upper.get(l).meet(rate).hi, rate.lo));
+                Interval::raw((start + step * slowest).lo, (start + step * fastest).hi)
+            });
+        }
+    }
+}
+
+simd! {
     /// Works out where the step ends, narrows the tube with that, and weighs the step's error.
     fn finish_attempt<const L: usize>(batch: &mut Batch<'_, L>) {
         batch.load = [0.0; L];
         let tolerance = knob!("TRUNC", TRUNCATION);
         for i in 0..batch.flow.state {
             let (start, rate, hull) = (batch.bounds[i], batch.tube.rates[i], batch.next_set.hull(i));
-            let motion = lanes!(|l| batch.step.get(l) * rate.get(l));
-            let end = lanes!(|l| (start.get(l) + motion.get(l)).meet(hull.get(l)));
+            let end = lanes!(|l| batch.ends[i].get(l).meet(hull.get(l)));
             let tube = batch.tube.bounds[i];
             let swept = lanes!(|l| Interval::swept(start.get(l), end.get(l), rate.get(l), batch.step.get(l).hi));
             batch.tube.bounds[i] = lanes!(|l| select(batch.tube.clipped[l], tube.get(l), tube.get(l).meet(swept.get(l))));
@@ -436,7 +470,7 @@ simd! {
                 let failed = (tube.get(l).width() + hull.get(l).width() + error + batch.load[l]) * 0.0;
                 batch.load[l] = max(max(truncation, error * error * error), batch.load[l]) + failed;
             }
-            (batch.ends[i], batch.motion[i]) = (end, motion);
+            batch.ends[i] = end;
         }
     }
 }
@@ -451,7 +485,8 @@ simd! {
                 left[l] |= inside.get(l).lo > inside.get(l).hi;
             }
             batch.bounds[i] = lanes!(|l| select(ready[l], inside.get(l), batch.bounds[i].get(l)));
-            let (so_far, motion) = (batch.displacement[i], batch.motion[i]);
+            let so_far = batch.displacement[i];
+            let motion = lanes!(|l| batch.step.get(l) * batch.tube.rates[i].get(l));
             batch.displacement[i] = lanes!(|l| select(ready[l], so_far.get(l) + motion.get(l), so_far.get(l)));
         }
         left

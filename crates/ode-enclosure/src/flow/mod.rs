@@ -18,6 +18,7 @@ mod batch;
 mod enclosure;
 mod pace;
 mod relax;
+mod smoothing;
 mod tube;
 mod zonotope;
 
@@ -66,6 +67,10 @@ pub struct Flow {
     field: Tape,
     /// The smooth field that stands in for `f`, from the same and the inputs of the switches.
     relaxed: Tape,
+    /// See [`Flow::sides_tape`].
+    sides: Tape,
+    /// The probes in mean-value form; see [`Flow::probes_tape`].
+    probes: Tape,
     /// One Taylor step; see [`Flow::taylor_tape`].
     taylor: QuickTape,
     /// First derivatives; see [`Flow::slopes_tape`].
@@ -93,6 +98,8 @@ impl Flow {
             disturbances,
             domain: vec![Interval::ANYTHING; state],
             switches,
+            sides: Self::sides_tape(&mut graph, &field, inputs),
+            probes: Self::probes_tape(&mut graph, &probes, carried, inputs),
             field: Tape::new(&graph, inputs, &[field, probes].concat()),
             relaxed: Tape::new(&graph, all_inputs, &smooth),
             taylor: Self::taylor_tape(&mut graph, &smooth, carried, all_inputs),
@@ -176,6 +183,30 @@ impl Flow {
     /// The state and the held values, which a zonotope carries together.
     fn carried(&self) -> usize {
         self.state + self.held
+    }
+
+    /// Inputs: those of the field, then a lower and an upper slice of each state variable's range.
+    /// Outputs: each variable's velocity in its own lower and upper slice.
+    fn sides_tape(graph: &mut Graph, field: &[Expr], inputs: usize) -> Tape {
+        let slices = field
+            .iter()
+            .enumerate()
+            .flat_map(|(i, &velocity)| [0, 1].map(|side| (i, velocity, inputs + i + side)));
+        let outputs: Vec<_> = slices
+            .flat_map(|(i, velocity, by)| graph.shift_inputs(&[velocity], i..i + 1, by))
+            .collect();
+        Tape::new(graph, inputs + 2 * field.len(), &outputs)
+    }
+
+    /// Inputs: the tube, the disturbances and the centre of the start box. Outputs: each switch's
+    /// `d` at the centre, then column by column their Jacobian.
+    fn probes_tape(graph: &mut Graph, probes: &[Expr], carried: usize, inputs: usize) -> Tape {
+        let differences: Vec<_> = probes.iter().copied().skip(1).step_by(2).collect();
+        let mut outputs = graph.shift_inputs(&differences, 0..carried, inputs);
+        for column in 0..carried {
+            outputs.extend(graph.partial_derivatives(&differences, column));
+        }
+        Tape::new(graph, inputs + carried, &outputs)
     }
 
     /// Inputs: the start box, the nominal parameters, the centre of the box, the state's tube

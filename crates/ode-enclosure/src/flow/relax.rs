@@ -65,6 +65,11 @@ impl Relaxed {
     }
 }
 
+/// Whether neither side applies, given the inputs of a switch.
+pub(super) fn has_gap(inputs: &[Interval; INPUTS]) -> bool {
+    inputs[0] == inputs[1]
+}
+
 /// The parts of a field that are not merely parts of its conditions.
 fn value_parts(graph: &Graph, field: &[Expr]) -> hashbrown::HashSet<Expr> {
     let mut parts: hashbrown::HashSet<_> = field.iter().copied().collect();

@@ -56,6 +56,30 @@ impl<'f, const L: usize> Tube<'f, L> {
         }
     }
 
+    /// Narrows [`Self::rates`] to the velocities inside the domain, where the tube is not.
+    pub(super) fn confine_rates(&mut self, flow: &Flow, active: &[bool; L]) {
+        let mut pokes = [false; L];
+        for ((register, side), &domain) in self
+            .registers
+            .iter_mut()
+            .zip(&self.bounds)
+            .zip(&flow.domain)
+        {
+            *register = lanes!(|l| side.get(l).meet(domain));
+            for l in 0..L {
+                pokes[l] |=
+                    active[l] & ((side.get(l).lo < domain.lo) | (side.get(l).hi > domain.hi));
+            }
+        }
+        if pokes.contains(&true) {
+            self.field.enclose_lanes(&mut self.registers);
+            for (i, rate) in self.rates.iter_mut().enumerate() {
+                let inside = self.field.output_ref(&self.registers, i);
+                *rate = lanes!(|l| select(pokes[l], rate.get(l).meet(inside.get(l)), rate.get(l)));
+            }
+        }
+    }
+
     /// Cuts the box in the registers down to the domain, in lanes where the field is undefined.
     #[inline(never)]
     fn clip_where_undefined(&mut self, flow: &Flow, defined: &[bool; L]) {

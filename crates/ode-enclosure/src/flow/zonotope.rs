@@ -20,7 +20,7 @@ const ERRORS: usize = 2;
 /// error is thus wrapped in a box only a logarithmic number of times.
 const BOXES: usize = 10;
 /// How many steps' disturbances are kept as generators of their own.
-const DISTURBED_STEPS: usize = 48;
+const DISTURBED_STEPS: usize = 96;
 
 /// `centre + Σ [-1, 1] · generator + [-error, error]`, in each lane.
 ///
@@ -272,6 +272,34 @@ simd! {
                 radius[l] = (radius[l] + slack[l]) * (1.0 + rounding);
             }
         }
+    }
+}
+
+simd! {
+    /// Encloses `direction · (x - centre)` over the points that are at most `reach` from the centre.
+    pub(super) fn along<const L: usize>(set: &Zonotope<L>, direction: &[Lanes<L>], reach: &[Floats<L>]) -> Lanes<L> {
+        let rounding = set.rounding();
+        let mut sum = [TINY; L];
+        for (j, weight) in direction.iter().enumerate() {
+            for l in 0..L {
+                let loose = set.error[j][l] + rounding * set.radius[j][l];
+                sum[l] += weight.get(l).radius() * reach[j][l] + weight.get(l).mid().abs() * loose;
+            }
+        }
+        for group in &set.groups {
+            for generator in group.chunks_exact(direction.len()) {
+                let mut dot = [0.0; L];
+                for (weight, entry) in direction.iter().zip(generator) {
+                    for l in 0..L {
+                        dot[l] += weight.get(l).mid() * entry[l];
+                    }
+                }
+                for l in 0..L {
+                    sum[l] += dot[l].abs();
+                }
+            }
+        }
+        lanes!(|l| Interval::raw(-sum[l] * (1.0 + rounding), sum[l] * (1.0 + rounding)))
     }
 }
 

@@ -48,7 +48,7 @@ impl Image {
         let large = radii
             .iter()
             .take(3)
-            .take_while(|&&radius| radius > crate::cells::knob!("ROUND", 1.0))
+            .take_while(|&&radius| radius > 1.2)
             .count();
         for (j, k) in (0..large).flat_map(|k| (0..k).map(move |j| (j, k))) {
             for sign in [-1.0, 1.0] {

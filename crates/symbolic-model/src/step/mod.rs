@@ -19,7 +19,7 @@ pub use image::Image;
 pub use schedule::Schedule;
 pub use stepper::Stepper;
 
-use crate::normal::across_seams;
+use crate::normal::{across_cuts, across_seams};
 use crate::{Grid, ModelError, Span, System, Trace};
 
 /// A system compiled for stepping on one grid.
@@ -66,8 +66,8 @@ impl Plant {
             )));
         }
         let mut graph = system.graph().clone();
-        let dynamics: Vec<_> = system
-            .dynamics()
+        let dynamics = across_cuts(&mut graph, system.dynamics());
+        let dynamics: Vec<_> = dynamics
             .iter()
             .map(|&f| across_seams(&mut graph, system, f))
             .collect();

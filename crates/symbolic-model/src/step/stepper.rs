@@ -37,6 +37,8 @@ struct Lane<'j> {
     elapsed: Interval,
     pieces: u32,
     attempts: u32,
+    /// The enclosure's error and the time when the step could last have ended.
+    checked: (f64, f64),
     /// How many periods each wrapped variable has been shifted down by.
     turns: SmallVec<[i64; 4]>,
 }
@@ -153,6 +155,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
             trace: Trace::default(),
             elapsed: Interval::ZERO,
             pieces: 0,
+            checked: (0.0, 0.0),
             attempts: 0,
             turns: SmallVec::from_elem(0, job.bounds.len()),
         };
@@ -305,8 +308,9 @@ impl<'a, const L: usize> Stepper<'a, L> {
         let is_endless = !self.schedule.piece(lane.memory.phase).duration.is_bounded();
         let may_end = is_endless && lane.elapsed.lo() > 0.0;
         match self.batch.status(index) {
-            Status::Running if may_end && self.is_due(index, lane) => Some(self.land(index, lane)),
-            Status::Running => None,
+            Status::Running => {
+                (may_end && moved && self.is_due(index, lane)).then(|| self.land(index, lane))
+            }
             Status::Stuck if may_end => Some(self.land(index, lane)),
             Status::Arrived => {
                 lane.pieces += 1;
@@ -349,7 +353,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
         }
     }
 
-    fn is_due(&self, index: usize, lane: &Lane<'_>) -> bool {
+    fn is_due(&self, index: usize, lane: &mut Lane<'_>) -> bool {
         let horizon = &lane.job.horizon;
         let (mut slack, mut growth) = (0.0, 1.0);
         for (i, &scale) in lane.job.scale.iter().enumerate() {
@@ -357,7 +361,19 @@ impl<'a, const L: usize> Stepper<'a, L> {
             slack += self.batch.slack(index, i) / (scale + crate::cells::knob!("REL", 0.1) * width);
             growth *= 0.5 + 0.5 * width / scale;
         }
-        slack > horizon.slack * lane.job.scale.len() as f64
+        // Ending the step costs half a cell, which pays only if errors now grow faster than they
+        // have on average. On a switching surface they do not, and short steps would only drift.
+        let now = (slack / lane.job.scale.len() as f64, lane.elapsed.mid());
+        let before = std::mem::replace(&mut lane.checked, now);
+        let is_worsening = (now.0 - before.0) * now.1
+            > (now.0 + crate::cells::knob!("RG", 0.2)) * (now.1 - before.1);
+        now.0
+            > horizon.slack
+                * if is_worsening {
+                    1.0
+                } else {
+                    crate::cells::knob!("CAP", 10.0)
+                }
             || growth > horizon.growth
             || lane.pieces >= horizon.pieces
             || lane.attempts >= horizon.attempts
