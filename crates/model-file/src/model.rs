@@ -17,6 +17,7 @@ const UNNAMED: &str = "model";
 /// A model file that was read and checked.
 #[derive(Clone, Debug)]
 pub struct Model {
+    source: Source,
     system: System,
     parser: Parser,
     specs: Vec<Spec>,
@@ -55,12 +56,18 @@ impl Model {
         });
         Ok(Self {
             specs: specs.collect::<Result<_, _>>()?,
+            source: source.clone(),
             system: fields.system,
             parser,
             warnings: fields.warnings,
             source: source.clone(),
             declarations: fields.declarations,
         })
+    }
+
+    /// The text that it was read from.
+    pub fn source(&self) -> &Source {
+        &self.source
     }
 
     /// The system.
