@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use azen_report::Entry;
 use clap::ValueHint;
-use model_file::{Diagnostic, Spec};
+use model_file::Diagnostic;
+use obs_automaton::Construction;
 use obs_verify::{Scope, Synthesis, synthesize};
 
 use crate::Status;
@@ -11,6 +13,7 @@ use crate::console::{self, Failure};
 use crate::files::OutputFile;
 use crate::limits::Limits;
 use crate::progress::Spinner;
+use crate::results::report::ReportOption;
 use crate::results::table::{Row, Table};
 use crate::results::text::Details;
 use crate::results::{grouped, json};
@@ -39,6 +42,8 @@ pub(crate) struct Args {
     /// Print one JSON object instead of a table
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    report: ReportOption,
 }
 
 pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
@@ -58,6 +63,7 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         .as_deref()
         .map(|path| OutputFile::new(path, &[&args.selection.model]))
         .transpose()?;
+    let report = args.report.open(&[&args.selection.model], specs.len())?;
     let scope = if args.everywhere {
         Scope::Everywhere
     } else {
@@ -98,7 +104,8 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         json::print(&entries.collect::<Vec<_>>())?;
     } else {
         for (spec, synthesis) in &results {
-            console::print(&details(spec, synthesis))?;
+            let (verdict, status) = verdict(synthesis);
+            console::print(&details(synthesis).render(spec, verdict, status))?;
         }
     }
     if let (Some(file), Some(path)) = (out, &args.out) {
@@ -110,6 +117,13 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
                 path.display()
             )),
         }
+    }
+    if let Some(report) = report {
+        let entries = results.iter().map(|(spec, synthesis)| {
+            Entry::synthesized(spec.name(), spec.formula(), synthesis)
+                .details(details(synthesis).into_lines())
+        });
+        report.write(&model, entries, Construction::Compact)?;
     }
     Ok(results
         .iter()
@@ -124,7 +138,7 @@ fn verdict(synthesis: &Synthesis) -> (&'static str, Status) {
     }
 }
 
-fn details(spec: &Spec, synthesis: &Synthesis) -> String {
+fn details(synthesis: &Synthesis) -> Details {
     let mut details = Details::default();
     let (winning, cells) = (
         grouped(synthesis.winning_cells()),
@@ -142,6 +156,5 @@ fn details(spec: &Spec, synthesis: &Synthesis) -> String {
     if let Some(reason) = synthesis.reason() {
         details.reason(reason);
     }
-    let (verdict, status) = verdict(synthesis);
-    details.render(spec, verdict, status)
+    details
 }

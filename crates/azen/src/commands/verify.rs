@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use azen_report::Entry;
 use clap::ValueHint;
 use model_file::{Diagnostic, Spec};
+use obs_automaton::Construction;
 use obs_verify::{Outcome, System, Verdict, Verifier};
 
 use crate::Status;
@@ -12,6 +14,7 @@ use crate::files::{self, OutputFile};
 use crate::limits::Limits;
 use crate::progress::Spinner;
 use crate::results::json;
+use crate::results::report::ReportOption;
 use crate::results::table::{Row, Table};
 use crate::results::text::Details;
 use crate::selection::Selection;
@@ -20,6 +23,7 @@ const EXAMPLES: &str = "\
 Examples:
   azen verify model.ron
   azen verify model.ron --spec settles --time-limit 300
+  azen verify model.ron --report report.html
   azen verify model.ron --formula \"G (hot -> F cool)\" --json";
 
 /// Prove or refute the specs of a model
@@ -39,6 +43,8 @@ pub(crate) struct Args {
     /// Print one JSON object instead of a table
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    report: ReportOption,
     /// With `--method paper` and one spec: write its game in PGSolver format
     #[arg(long, value_name = "FILE.pg", value_hint = ValueHint::FilePath)]
     export_game: Option<PathBuf>,
@@ -61,11 +67,13 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         .map(|path| files::read_controller(path, system))
         .transpose()?;
     let game_file = game_file(args, &specs)?;
+    let report = args.report.open(&inputs(args), specs.len())?;
     let spinner = Spinner::default();
     let options = args.limits.start(&spinner)?.method(match args.method {
         Method::Sound => obs_verify::Method::Sound,
         Method::Paper => obs_verify::Method::Paper,
     });
+    let options = options.keep_cells(report.is_some());
     let verifier = match &controller {
         Some(controller) => Verifier::with_controller(system, controller, options),
         None => Verifier::new(system, options),
@@ -106,6 +114,21 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         for (spec, outcome) in &results {
             console::print(&details(spec, outcome, system))?;
         }
+    }
+    if let Some(report) = report {
+        let entries = results.iter().map(|(spec, outcome)| {
+            let entry = Entry::verified(spec.name(), spec.formula(), outcome);
+            let entry = entry.details(Details::of(outcome, system).into_lines());
+            match &controller {
+                Some(controller) => entry.feedback(controller),
+                None => entry,
+            }
+        });
+        let construction = match args.method {
+            Method::Sound => Construction::Compact,
+            Method::Paper => Construction::Paper,
+        };
+        report.write(&model, entries, construction)?;
     }
     if let Some(file) = game_file {
         let spec = &specs[0];

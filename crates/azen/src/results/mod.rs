@@ -1,6 +1,7 @@
 //! Results for people and for programs.
 
 pub(crate) mod json;
+pub(crate) mod report;
 pub(crate) mod table;
 pub(crate) mod text;
 

@@ -55,6 +55,11 @@ impl Details {
         self.add("what to try", [reason.advice().to_owned()]);
     }
 
+    /// Each label and its line.
+    pub(crate) fn into_lines(self) -> Vec<(&'static str, String)> {
+        self.lines
+    }
+
     /// The paragraph, with a blank line before it; nothing if there are no lines.
     pub(crate) fn render(&self, spec: &Spec, verdict: &str, status: Status) -> String {
         let Some(width) = self.lines.iter().map(|(label, _)| label.len()).max() else {

@@ -1,0 +1,78 @@
+//! Arrows for the direction of motion.
+
+use symbolic_model::simulation::Signal;
+
+use crate::legend::Legend;
+use crate::markup::FAINT;
+use crate::panel::Panel;
+use crate::path;
+use crate::scene::Scene;
+
+/// The pixels from one arrow to the next, and the length of each.
+const SPACING: f64 = 27.0;
+const LENGTH: f64 = 13.0;
+
+/// Draws the field where the disturbances and the hidden variables are in the middle of their
+/// ranges. Inputs that nothing sets leave no field to draw.
+pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend) {
+    let (system, plane, feedback) = (panel.system, panel.plane, scene.entry.feedback);
+    if feedback.is_none() && system.held().iter().any(|held| held.law().is_none()) {
+        return;
+    }
+    let calm: Vec<_> = system
+        .disturbances()
+        .iter()
+        .map(|w| w.range().enclosure().mid())
+        .collect();
+    let mut state: Vec<_> = scene.view.iter().map(|[lo, hi]| lo.midpoint(*hi)).collect();
+    let [columns, rows] = plane.size().map(|side| {
+        let count = (side / SPACING).round();
+        (0..count as u32).map(move |k| (f64::from(k) + 0.5) * side / count)
+    });
+    let (mut shafts, mut heads) = (String::new(), String::new());
+    for at in columns.flat_map(|x| rows.clone().map(move |y| [x, y])) {
+        for (i, variable) in plane.variables.into_iter().enumerate() {
+            if let Some(variable) = variable {
+                state[variable] = plane.scales[i].value(at[i]);
+            }
+        }
+        let mut run = scene
+            .simulator
+            .run(&state, Signal::constant(&calm), feedback, 1e-3);
+        // A step of no length fails where the law or the controller is undefined.
+        if run.step(0.0).is_err() {
+            continue;
+        }
+        let velocity = run.velocity();
+        let [dx, dy] = [0, 1]
+            .map(|i| plane.variables[i].map_or(1.0, |v| velocity[v]) * plane.scales[i].slope());
+        let speed = dx.hypot(dy);
+        if speed.is_normal() {
+            let along =
+                |pixels: f64| [at[0] + pixels * (dx / speed), at[1] + pixels * (dy / speed)];
+            shafts += &path::data(
+                &[vec![along(-LENGTH / 2.0), along(LENGTH / 2.0 - 3.0)]],
+                0.0,
+            );
+            heads += &path::arrowhead(at, along(LENGTH / 2.0), 4.5);
+        }
+    }
+    if shafts.is_empty() {
+        return;
+    }
+    let arrows = |shafts: &str, heads: &str| {
+        format!(
+            r#"<path d="{shafts}" stroke="{FAINT}" stroke-width=".9"/><path d="{heads}" fill="{FAINT}"/>"#
+        )
+    };
+    panel.marks += &arrows(&shafts, &heads);
+    let symbol = arrows("M3 0h13", &path::arrowhead([0.0; 2], [19.0, 0.0], 4.5));
+    legend.add(
+        symbol,
+        if state.len() > 2 {
+            "field, with hidden variables at mid-axis"
+        } else {
+            "field"
+        },
+    );
+}
