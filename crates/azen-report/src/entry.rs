@@ -125,7 +125,8 @@ impl Answer {
         match self {
             Self::Synthesis { .. } => [
                 "winning region",
-                "The formula can be enforced from the winning region, which lies within the cells that the game explored.",
+                "The formula can be enforced from the winning region. It covers only the cells \
+                 that the game explored.",
             ],
             Self::Verdict(Verdict::Conditional) => [
                 "reached cells",
@@ -134,7 +135,8 @@ impl Answer {
             Self::Verdict(_) => [
                 "proved reachable set",
                 "The proved set holds every run, also between samples, for as long as the formula is undecided on it; \
-                 of a conjunction, for the part that took most cells.",
+                 of a conjunction, for the part that took most cells. It is rounded outward, and so may overlap \
+                 a region that no run enters.",
             ],
         }
     }

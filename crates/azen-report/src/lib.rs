@@ -36,6 +36,8 @@ mod runs;
 mod scale;
 mod scene;
 mod shape;
+#[cfg(test)]
+mod tests;
 mod timeline;
 
 use std::fmt;

@@ -192,7 +192,7 @@ impl<'s> Panel<'s> {
             if axis == 0 {
                 48.0
             } else {
-                (height / 5.0).min(40.0)
+                (height / 5.0).clamp(15.0, 40.0)
             },
             is_angle,
         );

@@ -38,7 +38,7 @@ pub(crate) fn data(lines: &[Vec<Point>], mut tolerance: f64) -> String {
     data
 }
 
-/// The number of points that [`data`] would keep at this tolerance, against the most that it does.
+/// Whether [`data`] can draw some lines at this tolerance.
 pub(crate) fn fits(lines: &[Vec<Point>], tolerance: f64) -> bool {
     lines
         .iter()

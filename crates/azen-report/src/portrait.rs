@@ -15,6 +15,8 @@ use crate::shape::{self, Shape};
 const GAP: f64 = 16.0;
 /// The most cells of an abstract counterexample that are drawn, and joined by a line.
 const MAX_VISITS: usize = 1000;
+/// The pixels of a random run that are drawn. More would hide what lies beneath.
+const SAMPLE_LENGTH: f64 = 2400.0;
 
 /// `id` starts the ids of the figure's elements.
 pub(crate) fn draw(scene: &Scene<'_>, id: &str) -> String {
@@ -85,6 +87,14 @@ struct Painter<'a> {
 impl Painter<'_> {
     fn paint(&mut self) {
         let (scene, plane) = (self.scene, self.panel.plane);
+        let style = format!(
+            r#"fill="{SET_FILL}" fill-opacity=".45" stroke="{SET_EDGE}" stroke-width=".7""#
+        );
+        self.boxes(
+            scene.entry.boxes.iter().map(|sides| &sides[..]),
+            &style,
+            &scene.set_name(),
+        );
         let mut shapes = Vec::new();
         for region in scene.named_regions() {
             if region
@@ -107,13 +117,6 @@ impl Painter<'_> {
                 shapes.push((region, shape));
             }
         }
-        let style =
-            format!(r#"fill="{SET_FILL}" fill-opacity=".6" stroke="{SET_EDGE}" stroke-width=".7""#);
-        self.boxes(
-            scene.entry.boxes.iter().map(|sides| &sides[..]),
-            &style,
-            scene.entry.answer.set_name()[0],
-        );
         let has_clock = plane.variables[0].is_some() || scene.entry.counterexample.is_none();
         if has_clock {
             field::draw(scene, &mut self.panel, self.legend);
@@ -149,10 +152,18 @@ impl Painter<'_> {
     fn runs(&mut self) {
         let (scene, plane) = (self.scene, self.panel.plane);
         for (index, rows) in scene.runs.all.iter().enumerate().rev() {
-            let lines = plane.lines(
-                scene.system,
-                rows.iter().map(|row| plane.point(&row.state, row.time)),
-            );
+            let points = rows.iter().map(|row| plane.point(&row.state, row.time));
+            let mut lines = plane.lines(scene.system, points);
+            if scene.entry.witness.is_none() && plane.variables[0].is_some() {
+                truncate(
+                    &mut lines,
+                    if index == 0 {
+                        SAMPLE_LENGTH
+                    } else {
+                        SAMPLE_LENGTH / 2.0
+                    },
+                );
+            }
             self.panel.stroke(&lines, &scene.run_style(index));
             self.legend.line(&scene.run_style(0), &scene.runs_name());
             self.taken
@@ -194,13 +205,9 @@ impl Painter<'_> {
 
     fn initial_set(&mut self) {
         let (system, plane) = (self.scene.system, self.panel.plane);
-        let ranges = self.scene.simulator.starts().ranges();
-        let sides: Vec<_> = ranges
-            .iter()
-            .map(|&[lo, hi]| Interval::new(lo, hi))
-            .collect();
-        let style = format!(r#"fill="{INK}" fill-opacity=".35" stroke="{INK}" stroke-width="1.3""#);
-        let mut rectangles: Vec<_> = plane.rectangles(system, &sides).collect();
+        let sides = self.scene.initial;
+        let style = format!(r#"fill="{INK}" fill-opacity=".18" stroke="{INK}" stroke-width="1.3""#);
+        let mut rectangles: Vec<_> = plane.rectangles(system, sides).collect();
         if plane.variables[0].is_none() {
             rectangles
                 .iter_mut()
@@ -222,7 +229,7 @@ impl Painter<'_> {
         {
             rectangles.into_iter().map(outline).collect()
         } else {
-            self.initial_shape(&sides).outlines
+            self.initial_shape(sides).outlines
         };
         self.panel.path(&path::data(&outlines, 0.15), &style);
         self.legend.area(&style, "initial set");
@@ -384,6 +391,19 @@ impl Painter<'_> {
                 .extend([-1.0, 0.0, 1.0].map(|side| [place[0] + side * half[0], place[1]]));
         }
     }
+}
+
+/// Ends some lines once they are about so long together.
+fn truncate(lines: &mut Vec<Vec<Point>>, mut length: f64) {
+    lines.retain_mut(|line| {
+        let strokes = line.windows(2).take_while(|stroke| {
+            let has_room = length > 0.0;
+            length -= (stroke[1][0] - stroke[0][0]).hypot(stroke[1][1] - stroke[0][1]);
+            has_room
+        });
+        line.truncate(strokes.count() + 1);
+        line.len() > 1
+    });
 }
 
 /// A rectangle that is at least three pixels wide and high.

@@ -3,9 +3,9 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use obs_verify::Witness;
-use symbolic_model::System;
+use obs_verify::{Interval, Witness};
 use symbolic_model::simulation::{Feedback, Row, Signal, Simulator};
+use symbolic_model::{Grid, Origin, System};
 
 use crate::Entry;
 
@@ -18,6 +18,8 @@ const WITNESS_ROWS: usize = 200_000;
 /// Simulates for all entries of a report.
 pub(crate) struct Studio<'a> {
     pub(crate) simulator: Simulator<'a>,
+    /// A box around the initial set.
+    pub(crate) initial: Vec<Interval>,
     /// The samples of entries that have no controller.
     shared: OnceCell<Rc<Runs>>,
 }
@@ -31,7 +33,20 @@ pub(crate) struct Runs {
 
 impl<'a> Studio<'a> {
     pub(crate) fn new(system: &'a System) -> Self {
+        let one_cell = Grid::new(system, &vec![1; system.state().len()]);
+        let initial = one_cell.map_or_else(
+            |_| {
+                system
+                    .initial()
+                    .ranges()
+                    .iter()
+                    .map(|range| range.enclosure())
+                    .collect()
+            },
+            |grid| Origin::initial(system, &grid).bounds().to_vec(),
+        );
         Self {
+            initial,
             simulator: Simulator::new(system),
             shared: OnceCell::new(),
         }

@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
-use obs_verify::{Interval, Visit};
+use obs_verify::{Interval, Verdict, Visit};
 use symbolic_model::System;
 use symbolic_model::simulation::Simulator;
 
 use crate::Entry;
+use crate::entry::Answer;
 use crate::markup::{ALARM, PALETTE, RUN};
 use crate::panel::{Plane, inside_box};
 use crate::runs::{Runs, Studio};
@@ -22,6 +23,8 @@ pub(crate) struct Scene<'a> {
     pub(crate) system: &'a System,
     pub(crate) simulator: &'a Simulator<'a>,
     pub(crate) entry: &'a Entry<'a>,
+    /// A box around the initial set.
+    pub(crate) initial: &'a [Interval],
     pub(crate) runs: Rc<Runs>,
     /// The formula's regions, and then the system's others.
     pub(crate) regions: Vec<Region<'a>>,
@@ -45,6 +48,7 @@ impl<'a> Scene<'a> {
             system,
             simulator: &studio.simulator,
             entry,
+            initial: &studio.initial,
             runs: studio.runs(entry),
             regions: regions(system, entry),
             view: Vec::new(),
@@ -90,6 +94,40 @@ impl<'a> Scene<'a> {
             (None, Some(_)) => format!("closed-loop run{plural}"),
             (None, None) => format!("simulated run{plural}"),
         }
+    }
+
+    /// What the entry's boxes are. A proof follows runs only until they have decided the formula,
+    /// which has to be said where they are seen to go on.
+    pub(crate) fn set_name(&self) -> String {
+        let holds = |sides: &[Interval], state: &[f64]| {
+            let mut axes = self.system.state().iter().zip(sides).zip(state);
+            axes.all(|((variable, &side), x)| {
+                inside_box(variable, side)
+                    .iter()
+                    .flatten()
+                    .any(|[lo, hi]| lo <= x && x <= hi)
+            })
+        };
+        let mut rows = self
+            .runs
+            .all
+            .iter()
+            .flat_map(|rows| rows.iter().rev().step_by(rows.len().div_ceil(4)));
+        let is_partial = self.entry.answer == Answer::Verdict(Verdict::Holds)
+            && rows.any(|row| {
+                !self
+                    .entry
+                    .boxes
+                    .iter()
+                    .any(|sides| holds(sides, &row.state))
+            });
+        let name = self.entry.answer.set_name()[0];
+        name.to_owned()
+            + if is_partial {
+                ", until the formula is decided"
+            } else {
+                ""
+            }
     }
 
     /// The state variables, with those that the formula reads first.
@@ -166,7 +204,7 @@ impl<'a> Scene<'a> {
         if self.runs.all.is_empty() {
             return None;
         }
-        let [lo, hi] = self.simulator.starts().ranges()[variable];
+
         let boxes = entry
             .boxes
             .iter()
@@ -174,7 +212,7 @@ impl<'a> Scene<'a> {
             .chain(self.visits().map(Visit::bounds));
         let sides = boxes
             .map(|sides| sides[variable])
-            .chain([Interval::new(lo, hi)]);
+            .chain([self.initial[variable]]);
         let ends = sides
             .flat_map(|side| inside_box(&self.system.state()[variable], side))
             .flatten()

@@ -17,7 +17,6 @@ const UNNAMED: &str = "model";
 /// A model file that was read and checked.
 #[derive(Clone, Debug)]
 pub struct Model {
-    source: Source,
     system: System,
     parser: Parser,
     specs: Vec<Spec>,
@@ -56,7 +55,6 @@ impl Model {
         });
         Ok(Self {
             specs: specs.collect::<Result<_, _>>()?,
-            source: source.clone(),
             system: fields.system,
             parser,
             warnings: fields.warnings,

@@ -5,6 +5,7 @@ mod automaton;
 #[cfg(unix)]
 mod docs;
 mod game;
+mod report;
 mod simulate;
 #[cfg(unix)]
 mod unix;

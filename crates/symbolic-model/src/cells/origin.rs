@@ -87,6 +87,11 @@ impl Origin {
         }
     }
 
+    /// A box around the states. On a wrapped axis it may reach beyond the state box.
+    pub fn bounds(&self) -> &[Interval] {
+        &self.bounds
+    }
+
     /// The states that a job starts from.
     pub fn of(job: &Job) -> Self {
         Self {
