@@ -2,6 +2,7 @@
 
 mod bench;
 mod cross_check;
+mod install;
 mod paper_table;
 mod process;
 mod section;
@@ -22,6 +23,8 @@ enum Task {
     Bench(bench::Args),
     /// Compare results with independent tools
     CrossCheck(cross_check::Args),
+    /// Install from Git and from packages, and use a library alone
+    InstallCheck(install::Args),
     /// Decide random problems, and try to contradict each verdict
     Soak(soak::Args),
     #[command(hide = true)]
@@ -33,6 +36,7 @@ fn main() -> Result<()> {
         Task::PaperTable(args) => paper_table::run(&args),
         Task::Bench(args) => bench::run(&args),
         Task::CrossCheck(args) => cross_check::run(&args),
+        Task::InstallCheck(args) => install::run(&args),
         Task::Soak(args) => soak::run(&args),
         Task::Launch(args) => process::launch(&args),
     }
