@@ -11,7 +11,7 @@ pub mod paper;
 mod proof;
 mod reached;
 mod replay;
-mod scales;
+
 mod search;
 mod subject;
 mod synthesis;
@@ -27,10 +27,3 @@ pub use symbolic_model::{BuildError, Controller, Scope, System, SystemBuilder};
 pub use synthesis::{Synthesis, synthesize};
 pub use verifier::Verifier;
 pub use witness::Witness;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name)
-        .ok()
-        .and_then(|v| v.parse().ok())
-        .unwrap_or(default)
-}

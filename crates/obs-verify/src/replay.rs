@@ -177,13 +177,7 @@ impl<'a> Follower<'a> {
             return Followed::Rejected(0.0);
         };
         let mut moves = self.monitor.staying(initial);
-        let mut horizon = Horizon::pieces(u32::MAX);
-        (
-            horizon.time,
-            horizon.attempts,
-            horizon.slack,
-            horizon.resolution,
-        ) = (until, MAX_ATTEMPTS, error / accuracy, 30.0);
+        let horizon = Horizon::until(until, MAX_ATTEMPTS, error / accuracy);
         let scale: Vec<_> = self
             .subject
             .extent

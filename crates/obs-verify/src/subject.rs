@@ -28,7 +28,7 @@ pub(crate) struct Subject<'s> {
     pub(crate) simulator: Simulator<'s>,
     pub(crate) feedback: Option<&'s dyn Feedback>,
     pub(crate) survey: Survey,
-    /// For each state variable, a positive length of the order that runs cover.
+    /// For each state variable, a positive length that runs typically cover.
     pub(crate) extent: Vec<f64>,
     /// Whether somebody chose the cells of the plant's grid. Otherwise it has only one.
     has_grid: bool,
@@ -54,7 +54,20 @@ impl<'s> Subject<'s> {
             .map_err(Error::new)?;
         let simulator = Simulator::new(system);
         let survey = simulator.survey(feedback);
-        let extent = crate::scales::proportions(&simulator, feedback, &survey);
+        let extent = system
+            .state()
+            .iter()
+            .zip(survey.extent())
+            .map(|(variable, &extent)| {
+                let side = variable.range().enclosure().width();
+                // A variable that stays put occupies one cell, however small.
+                if extent > 1e-9 * side {
+                    extent.min(side)
+                } else {
+                    1e-4 * side
+                }
+            });
+        let extent = extent.collect();
         Ok(Self {
             system,
             plant: Arc::new(plant),
@@ -95,11 +108,7 @@ impl<'s> Subject<'s> {
 
     /// The depth of the cells that the first round uses. If there is no second, they are smaller.
     pub(crate) fn first_floor(&self, model: &Abstraction, refines: bool) -> u16 {
-        let all_cells = if refines {
-            crate::knob("FIRST", 64.0)
-        } else {
-            16_384.0_f64
-        };
+        let all_cells = if refines { 64.0 } else { 16_384.0_f64 };
         if self.has_grid {
             *model.depths().start()
         } else {

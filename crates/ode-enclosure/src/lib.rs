@@ -1,11 +1,5 @@
 //! Interval arithmetic, validated flows and simulation for disturbed ODEs.
 
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static KNOB: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *KNOB.get_or_init(|| std::env::var($name).map_or($default, |v| v.parse().unwrap()))
-    }};
-}
 mod expr;
 mod flow;
 mod interval;

@@ -129,6 +129,7 @@ impl Blame {
         &self,
         product: &Product,
         model: &Abstraction,
+        at_least: usize,
         budget: &Budget,
     ) -> Result<Vec<u32>, Stop> {
         let sources = Sources::of(product, budget)?;
@@ -151,12 +152,9 @@ impl Blame {
         }
         let depth = |vertex| model.depth(product.site(vertex).cell);
         queue.retain(|&(vertex, _)| depth(vertex) < *model.depths().end());
-        let grade = crate::knob("GRADE", 1.0);
-        let score = |&(vertex, distance): &(u32, u32)| {
-            (4.0 * (f64::from(depth(vertex)) + grade * f64::from(distance))) as u32
-        };
-        queue.sort_by_cached_key(score);
-        queue.truncate(((queue.len() as f64 * crate::knob("QUOTA", 0.2)) as usize).max(8));
+        // One step further from the core weighs as much as one halving.
+        queue.sort_by_cached_key(|&(vertex, distance)| u32::from(depth(vertex)) + distance);
+        queue.truncate((queue.len() / 5).max(at_least).max(8));
         Ok(queue.into_iter().map(|(vertex, _)| vertex).collect())
     }
 }

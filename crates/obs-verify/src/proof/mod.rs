@@ -18,6 +18,9 @@ use crate::budget::{Budget, Stop};
 use blame::Blame;
 use product::Product;
 
+/// A cell is split into at most `2^MAX_HALVINGS` parts at once.
+const MAX_HALVINGS: u16 = 3;
+
 /// A proof in progress on one abstraction, which it may share with others.
 pub(crate) struct Proof {
     monitor: Monitor,
@@ -185,34 +188,37 @@ impl Proof {
         self.obstacle = Some(Obstacle::new(product, model, &self.monitor, &stem, &cycle));
         blame.keep_innocent(product, &mut self.cut, budget)?;
 
-        // A small target needs small cells only near it, but an error that builds up along the
-        // way needs them everywhere on the way. Local rounds may cost as much as the last
-        // global one did, so that neither kind of problem pays much for the other.
-        let dimension = model.grid().axes().len() as u16;
-        let levels = dimension.min(crate::knob("LEVELS", 3.0) as u16);
+        let levels = (model.grid().axes().len() as u16).min(MAX_HALVINGS);
+        // A round that was broken off says nothing of the cells that it did not get to. After
+        // such, local rounds may cost only as much as the last global one did.
         self.allowance = if self.is_local {
             self.allowance.saturating_sub(spent)
         } else {
-            (spent as f64 * crate::knob("LOCAL", 1.0)) as u64
+            spent
         };
         let at_bottom = self.cut.floor() >= *model.depths().end();
-        let is_affordable = at_bottom || product.work() <= self.allowance;
+        let is_affordable =
+            product.is_complete() || at_bottom || 2 * product.work() <= self.allowance;
+        // The next round goes over all the old edges again, so it may as well do some new work.
+        let split_work = (model.work() / model.expanded().max(1) as u64 + 1) << levels;
+        let at_least = (product.work() / split_work / 2) as usize;
         let splits = if is_affordable {
-            blame.suspects(product, model, budget)?
+            blame.suspects(product, model, at_least, budget)?
         } else {
             Vec::new()
         };
-        let step_work = (model.work() / model.expanded().max(1) as u64)
-            + product.work() / product.explored().max(1) as u64;
-        let expected = product.work() + ((splits.len() as u64 * step_work) << levels);
-        self.is_local = !splits.is_empty() && (expected <= self.allowance || at_bottom);
+        let is_cheap = product.work() + splits.len() as u64 * split_work <= self.allowance;
+        self.is_local = !splits.is_empty() && (product.is_complete() || at_bottom || is_cheap);
         if self.is_local {
             for cell in splits.into_iter().map(|vertex| product.site(vertex).cell) {
                 self.cut.split(cell, model.depth(cell) + levels);
             }
-        } else if at_bottom {
+        } else if at_bottom || product.is_complete() {
             return Ok(Milestone::Exhausted);
         } else {
+            // In many dimensions a failed round costs more than an overshoot does.
+            let dimension = model.grid().axes().len() as u16;
+            let levels = if dimension > 4 { dimension } else { levels };
             self.cut
                 .set_floor((self.cut.floor() + levels).min(*model.depths().end()));
         }

@@ -279,14 +279,14 @@ simd! {
         let (step, column) = (*start.step, flow.state + flow.disturbances);
         let half = step * Lanes::splat(Interval::point(0.5));
         bend(this, flow, start.step, column);
-        let share = knob!("GAPS", 0.05);
+
         for i in 0..flow.state {
             let effect = step * (this.slope(flow, i, column) + half * this.product[i]);
             let end = this.map.at_centre[i] + effect;
             this.map.at_centre[i] = lanes!(|l| select(gapped[l], end.get(l), this.map.at_centre[i].get(l)));
             for l in 0..L {
                 // A shorter step has a shorter tube, and so somewhat narrower gaps.
-                this.truncation[i][l] += if gapped[l] { share * effect.get(l).radius() } else { 0.0 };
+                this.truncation[i][l] += if gapped[l] { 0.05 * effect.get(l).radius() } else { 0.0 };
             }
         }
     }

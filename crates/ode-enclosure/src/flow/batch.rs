@@ -455,7 +455,7 @@ simd! {
     /// Works out where the step ends, narrows the tube with that, and weighs the step's error.
     fn finish_attempt<const L: usize>(batch: &mut Batch<'_, L>) {
         batch.load = [0.0; L];
-        let tolerance = knob!("TRUNC", TRUNCATION);
+
         for i in 0..batch.flow.state {
             let (start, rate, hull) = (batch.bounds[i], batch.tube.rates[i], batch.next_set.hull(i));
             let end = lanes!(|l| batch.ends[i].get(l).meet(hull.get(l)));
@@ -465,7 +465,7 @@ simd! {
             for l in 0..L {
                 // A set that has grown far beyond the scale gains nothing from tiny steps.
                 let (scale, width) = (batch.scale[i][l], start.get(l).width());
-                let truncation = batch.linearization.truncation[i][l] / (tolerance * max(scale, 0.25 * width));
+                let truncation = batch.linearization.truncation[i][l] / (TRUNCATION * max(scale, 0.25 * width));
                 let error = batch.linearization.error[i][l] / (ERROR * max(scale, 0.25 * width));
                 let failed = (tube.get(l).width() + hull.get(l).width() + error + batch.load[l]) * 0.0;
                 batch.load[l] = max(max(truncation, error * error * error), batch.load[l]) + failed;

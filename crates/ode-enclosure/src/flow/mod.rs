@@ -214,18 +214,18 @@ impl Flow {
     /// and column by column the polynomial's slopes from the centre minus the identity.
     fn taylor_tape(graph: &mut Graph, field: &[Expr], carried: usize, inputs: usize) -> QuickTape {
         let state = field.len();
-        let order = knob!("ORDER", ORDER as f64) as usize;
-        let coefficients = graph.taylor(field, order);
+
+        let coefficients = graph.taylor(field, ORDER);
         let step = graph.input(inputs + carried + state);
         let mut motion = vec![Expr::ZERO; state];
-        for row in coefficients[1..order].iter().rev() {
+        for row in coefficients[1..ORDER].iter().rev() {
             for (sum, &coefficient) in motion.iter_mut().zip(row) {
                 let inner = graph.plus(*sum, coefficient);
                 *sum = graph.times(inner, step);
             }
         }
-        let power = (1..order).fold(step, |power, _| graph.times(power, step));
-        let remainder: Vec<_> = coefficients[order]
+        let power = (1..ORDER).fold(step, |power, _| graph.times(power, step));
+        let remainder: Vec<_> = coefficients[ORDER]
             .iter()
             .map(|&c| graph.times(c, power))
             .collect();

@@ -180,7 +180,7 @@ simd! {
             for i in 0..axes {
                 group[old + i * axes + i] = std::mem::replace(&mut set.error[i], [0.0; L]);
             }
-            if old < knob!("BOXES", BOXES as f64) as usize * axes * axes {
+            if old < BOXES * axes * axes {
                 break;
             }
             add_magnitudes(&mut set.error, &group[..old], grow);

@@ -397,7 +397,7 @@ impl Abstraction {
         let mut job = Job::cell(self.grid(), &spans, site.memory, Horizon::pieces(1));
         job.horizon = match self.length {
             StepLength::Pieces(pieces) => Horizon::pieces(pieces),
-            StepLength::Adaptive => adaptive_horizon(&job.scale, &self.extent),
+            StepLength::Adaptive => Horizon::adaptive(&job.scale, &self.extent),
         };
         if site.at_origin {
             self.origin.restrict(self.grid(), &mut job);
@@ -414,34 +414,6 @@ impl Abstraction {
         self.traces.push(Arc::clone(&trace));
         self.trace_ids.insert(trace, id);
         id
-    }
-}
-
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static KNOB: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *KNOB.get_or_init(|| std::env::var($name).map_or($default, |v| v.parse().unwrap()))
-    }};
-}
-pub(crate) use knob;
-
-/// Landing in cells again adds about half a cell on each side, so a step goes on until its own
-/// errors are as large. The other limits bound the cost of a step and the number of its
-/// successors. They grow as cells shrink, so that the error for each unit of time tends to zero.
-fn adaptive_horizon(scale: &[f64], extent: &[f64]) -> Horizon {
-    let fineness = scale
-        .iter()
-        .zip(extent)
-        .map(|(side, extent)| extent / side)
-        .fold(f64::INFINITY, f64::min);
-    let growth = fineness.max(1.0).sqrt();
-    Horizon {
-        attempts: ((knob!("ATT0", 10.0) + knob!("ATT", 3.0) * growth) * scale.len().max(2) as f64)
-            .min(400.0) as u32,
-        slack: knob!("SLACK", 0.25),
-        growth: knob!("GR0", 50.0) + knob!("GR", 20.0) * growth.powi(scale.len() as i32),
-        resolution: knob!("RES", 3.0),
-        ..Horizon::pieces(u32::MAX)
     }
 }
 

@@ -3,6 +3,7 @@
 //! A step is a pure function of the [`Plant`], the [`Schedule`] and the [`Job`].
 
 mod faces;
+mod horizon;
 mod image;
 mod law;
 mod schedule;
@@ -15,6 +16,7 @@ use ode_enclosure::{Flow, Interval};
 use smallvec::SmallVec;
 
 pub use faces::Face;
+pub use horizon::Horizon;
 pub use image::Image;
 pub use schedule::Schedule;
 pub use stepper::Stepper;
@@ -211,40 +213,6 @@ impl Job {
             scale: scale.into(),
             memory: Memory::default(),
             horizon,
-        }
-    }
-}
-
-/// When a step ends: as soon as one of these limits is passed and the schedule allows it. It
-/// also ends at a sample where the control is not the same for all its runs.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Horizon {
-    /// The pieces of the schedule.
-    pub pieces: u32,
-    /// The steps that the integrator attempts.
-    pub attempts: u32,
-    /// The time.
-    pub time: f64,
-    /// The radius of the enclosure's error, in units of the job's scale and on average over the axes.
-    pub slack: f64,
-    /// How many times more cells of that size the enclosure's box meets than one such cell does.
-    pub growth: f64,
-    /// Where the order of events is unclear, segments are shortened until runs move no more than
-    /// this during one, in the same units.
-    pub resolution: f64,
-}
-
-impl Horizon {
-    /// A fixed number of pieces of the schedule.
-    pub fn pieces(pieces: u32) -> Self {
-        Self {
-            pieces,
-            attempts: u32::MAX,
-            time: f64::INFINITY,
-            slack: f64::INFINITY,
-            growth: f64::INFINITY,
-            resolution: 0.5,
         }
     }
 }

@@ -3,13 +3,11 @@
 use ode_enclosure::{Batch, HeldValue, Interval, Status};
 use smallvec::SmallVec;
 
+use super::horizon::Wear;
 use super::law::{Bounds, Case};
 use super::{Fate, Image, Job, Landing, Memory, Plant, Schedule, Step};
 use crate::observe::Sensor;
 use crate::{Axis, Observer, Span, Trace};
-
-/// How many attempts beyond its horizon a step may take to reach the next instant where it can end.
-const GRACE: u32 = 20_000;
 
 /// Takes steps, `L` at a time. Each thread needs its own.
 pub struct Stepper<'a, const L: usize> {
@@ -37,8 +35,8 @@ struct Lane<'j> {
     elapsed: Interval,
     pieces: u32,
     attempts: u32,
-    /// The enclosure's error and the time when the step could last have ended.
-    checked: (f64, f64),
+    /// The state of the enclosure when the step could last have ended.
+    wear: Wear,
     /// How many periods each wrapped variable has been shifted down by.
     turns: SmallVec<[i64; 4]>,
 }
@@ -155,7 +153,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
             trace: Trace::default(),
             elapsed: Interval::ZERO,
             pieces: 0,
-            checked: (0.0, 0.0),
+            wear: Wear::default(),
             attempts: 0,
             turns: SmallVec::from_elem(0, job.bounds.len()),
         };
@@ -207,14 +205,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
             self.batch.commit();
             for (index, slot) in lanes.iter_mut().enumerate() {
                 let Some(lane) = slot else { continue };
-                let exhausted = stopped
-                    || lane.attempts
-                        > lane
-                            .job
-                            .horizon
-                            .attempts
-                            .saturating_add(GRACE)
-                            .min(100 * GRACE);
+                let exhausted = stopped || lane.job.horizon.is_hopeless(lane.attempts);
                 let fate = if exhausted {
                     Some(self.lost(index))
                 } else {
@@ -238,22 +229,6 @@ impl<'a, const L: usize> Stepper<'a, L> {
             && let Some(lane) = slot.take()
         {
             self.attempts += u64::from(lane.attempts);
-            if crate::cells::knob!("STAT", 0.0) > 0.0 && lane.slot == 0 {
-                eprintln!(
-                    "STAT t={:.4} att={} of {} scale={:.4?} slack={:.2?} width={:.1?} at={:.3?}",
-                    lane.elapsed.mid(),
-                    lane.attempts,
-                    lane.job.horizon.attempts,
-                    lane.job.scale,
-                    (0..lane.turns.len())
-                        .map(|i| self.batch.slack(index, i) / lane.job.scale[i])
-                        .collect::<Vec<_>>(),
-                    (0..lane.turns.len())
-                        .map(|i| self.batch.bounds()[i].get(index).width() / lane.job.scale[i])
-                        .collect::<Vec<_>>(),
-                    lane.job.bounds.iter().map(|b| b.mid()).collect::<Vec<_>>()
-                );
-            } // STAT
             steps[lane.slot].1 = Step {
                 trace: lane.trace,
                 fate,
@@ -354,30 +329,11 @@ impl<'a, const L: usize> Stepper<'a, L> {
     }
 
     fn is_due(&self, index: usize, lane: &mut Lane<'_>) -> bool {
-        let horizon = &lane.job.horizon;
-        let (mut slack, mut growth) = (0.0, 1.0);
-        for (i, &scale) in lane.job.scale.iter().enumerate() {
-            let width = self.batch.bounds()[i].get(index).width();
-            slack += self.batch.slack(index, i) / (scale + crate::cells::knob!("REL", 0.1) * width);
-            growth *= 0.5 + 0.5 * width / scale;
-        }
-        // Ending the step costs half a cell, which pays only if errors now grow faster than they
-        // have on average. On a switching surface they do not, and short steps would only drift.
-        let now = (slack / lane.job.scale.len() as f64, lane.elapsed.mid());
-        let before = std::mem::replace(&mut lane.checked, now);
-        let is_worsening = (now.0 - before.0) * now.1
-            > (now.0 + crate::cells::knob!("RG", 0.2)) * (now.1 - before.1);
-        now.0
-            > horizon.slack
-                * if is_worsening {
-                    1.0
-                } else {
-                    crate::cells::knob!("CAP", 10.0)
-                }
-            || growth > horizon.growth
-            || lane.pieces >= horizon.pieces
-            || lane.attempts >= horizon.attempts
-            || lane.elapsed.lo() >= horizon.time
+        let wear = Wear::of(&self.batch, index, &lane.job.scale, lane.elapsed.mid());
+        let before = std::mem::replace(&mut lane.wear, wear);
+        lane.job
+            .horizon
+            .is_reached(lane.pieces, lane.attempts, &before, &wear)
     }
 
     /// Sets the held values at a sample inside a step, if all its runs take the same branch.

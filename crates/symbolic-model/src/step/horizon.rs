@@ -1,0 +1,132 @@
+//! When a step ends. This bears on what can be proved and how fast, but never on soundness.
+
+use ode_enclosure::Batch;
+
+/// How many attempts beyond its horizon a step may take to reach an instant where it can end.
+const GRACE: u32 = 20_000;
+/// No step takes more attempts than this.
+const MAX_ATTEMPTS: u32 = 2_000_000;
+
+/// When a step ends: as soon as one of its limits is passed and the schedule allows it. It also
+/// ends at a sample where the control is not the same for all its runs.
+#[derive(Clone, Copy, Debug)]
+pub struct Horizon {
+    pieces: u32,
+    time: f64,
+    /// The steps that the integrator attempts, and as many while the set is small and moves on.
+    attempts: [u32; 2],
+    /// The [`Wear::slack`] while errors grow ever faster, and otherwise.
+    slack: [f64; 2],
+    growth: f64,
+    /// Where the order of events is unclear, segments are shortened until runs move no more than
+    /// this during one, in units of the job's scale.
+    pub(super) resolution: f64,
+}
+
+impl Horizon {
+    /// A fixed number of pieces of the schedule.
+    pub fn pieces(pieces: u32) -> Self {
+        let never = f64::INFINITY;
+        Self {
+            pieces,
+            time: never,
+            attempts: [u32::MAX; 2],
+            slack: [never; 2],
+            growth: never,
+            resolution: 0.5,
+        }
+    }
+
+    /// For one run: up to about `time`, unless that takes more than `attempts` steps of the
+    /// integrator or its error grows to `slack` times the job's scale.
+    pub fn until(time: f64, attempts: u32, slack: f64) -> Self {
+        Self {
+            time,
+            attempts: [attempts; 2],
+            slack: [slack; 2],
+            resolution: 30.0,
+            ..Self::pieces(u32::MAX)
+        }
+    }
+
+    /// For a cell with these sides, where runs typically cover `extent`.
+    ///
+    /// Landing in cells again adds about half a cell on each side, so a step goes on until its own
+    /// errors are of that order. The other limits bound its cost and the number of its successors.
+    /// They grow as cells shrink, so that the error for each unit of time tends to zero.
+    pub(crate) fn adaptive(sides: &[f64], extent: &[f64]) -> Self {
+        let cells = sides
+            .iter()
+            .zip(extent)
+            .map(|(side, extent)| extent / side)
+            .fold(f64::INFINITY, f64::min);
+        let fineness = cells.max(1.0).sqrt();
+        let attempts = ((10.0 + 3.0 * fineness) * sides.len().max(2) as f64).min(400.0) as u32;
+        Self {
+            attempts: [attempts, 4 * attempts],
+            slack: [0.25, 2.5],
+            growth: 50.0 + 20.0 * fineness.powi(sides.len() as i32),
+            resolution: 3.0,
+            ..Self::pieces(u32::MAX)
+        }
+    }
+
+    /// Whether to end a step now. `before` is from the last instant when it could have ended.
+    pub(super) fn is_reached(&self, pieces: u32, attempts: u32, before: &Wear, now: &Wear) -> bool {
+        // Landing pays only if errors now grow faster than they have on average. On a switching
+        // surface they do not, and short steps would only drift along it.
+        let is_steady =
+            (now.slack - before.slack) * now.time <= (now.slack + 0.2) * (now.time - before.time);
+        // A set far smaller than a cell has most to lose by landing.
+        let is_small_and_moving = now.size < 0.5 && now.motion > 0.02;
+        pieces >= self.pieces
+            || now.time >= self.time
+            || attempts >= self.attempts[usize::from(is_small_and_moving)]
+            || now.slack > self.slack[usize::from(is_steady)]
+            || now.growth > self.growth
+    }
+
+    /// Whether to give up a step that cannot end yet.
+    pub(super) fn is_hopeless(&self, attempts: u32) -> bool {
+        attempts > self.attempts[1].saturating_add(GRACE).min(MAX_ATTEMPTS)
+    }
+}
+
+/// How an enclosure compares with its job's scale.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Wear {
+    time: f64,
+    /// The radius of its error, on average over the axes. A wide set is allowed a little more.
+    slack: f64,
+    /// Its width, on average over the axes.
+    size: f64,
+    /// How many times more cells its box meets than a cell does.
+    growth: f64,
+    /// How far the last step of the integrator moved it.
+    motion: f64,
+}
+
+impl Wear {
+    pub(super) fn of<const L: usize>(
+        batch: &Batch<'_, L>,
+        lane: usize,
+        scale: &[f64],
+        time: f64,
+    ) -> Self {
+        let mut wear = Self {
+            time,
+            growth: 1.0,
+            ..Self::default()
+        };
+        let share = 1.0 / scale.len() as f64;
+        for (i, &scale) in scale.iter().enumerate() {
+            let width = batch.bounds()[i].get(lane).width();
+            wear.slack += share * batch.slack(lane, i) / (scale + 0.1 * width);
+            wear.size += share * width / scale;
+            wear.growth *= 0.5 + 0.5 * width / scale;
+            wear.motion +=
+                batch.rates()[i].get(lane).mid().abs() * batch.step().get(lane).hi() / scale;
+        }
+        wear
+    }
+}
