@@ -101,7 +101,7 @@ pub(crate) fn find(
         ),
         _ => (
             Cause::EnclosureFailed,
-            "meets undefined dynamics".into(),
+            "meets dynamics that are undefined or out of range".into(),
             "mend the model there; more time will not help".into(),
         ),
     };

@@ -1,7 +1,7 @@
 //! Which parts of a product stand in the way of a proof, and which cells to split for that.
 
 use buchi_game::{Components, MarkedGraph};
-use symbolic_model::{Abstraction, Cut};
+use symbolic_model::{Abstraction, CellId, Cut};
 
 use super::product::Product;
 use crate::budget::{Budget, Stop};
@@ -124,14 +124,13 @@ impl Blame {
         Ok(())
     }
 
-    /// The vertices whose cells are most worth splitting: large ones, few steps before the core.
+    /// The vertices on counterexamples whose cells can still be split.
     pub(super) fn suspects(
         &self,
         product: &Product,
         model: &Abstraction,
-        at_least: usize,
         budget: &Budget,
-    ) -> Result<Vec<u32>, Stop> {
+    ) -> Result<Vec<Suspect>, Stop> {
         let sources = Sources::of(product, budget)?;
         let mut seen = vec![false; product.vertex_count()];
         let mut queue: Vec<_> = self
@@ -150,13 +149,29 @@ impl Blame {
             queue.extend(new.map(|&source| (source, distance + 1)));
             next += 1;
         }
-        let depth = |vertex| model.depth(product.site(vertex).cell);
-        queue.retain(|&(vertex, _)| depth(vertex) < *model.depths().end());
-        // One step further from the core weighs as much as one halving.
-        queue.sort_by_cached_key(|&(vertex, distance)| u32::from(depth(vertex)) + distance);
-        queue.truncate((queue.len() / 5).max(at_least).max(8));
-        Ok(queue.into_iter().map(|(vertex, _)| vertex).collect())
+        let suspect = |(vertex, distance)| {
+            let cell = product.site(vertex).cell;
+            Suspect {
+                cell,
+                depth: model.depth(cell),
+                distance,
+            }
+        };
+        Ok(queue
+            .into_iter()
+            .map(suspect)
+            .filter(|suspect| suspect.depth < *model.depths().end())
+            .collect())
     }
+}
+
+/// A cell that a counterexample runs through.
+#[derive(Clone, Copy)]
+pub(super) struct Suspect {
+    pub(super) cell: CellId,
+    pub(super) depth: u16,
+    /// The fewest steps from it to where a counterexample ends.
+    pub(super) distance: u32,
 }
 
 /// The edges of a product, turned round.

@@ -7,6 +7,7 @@ mod blame;
 mod monitor;
 mod obstacle;
 mod product;
+mod refine;
 
 use buchi_game::MarkedGraph;
 use symbolic_model::{Abstraction, Cut, Site};
@@ -17,9 +18,7 @@ pub(crate) use obstacle::{Obstacle, brief, describe};
 use crate::budget::{Budget, Stop};
 use blame::Blame;
 use product::Product;
-
-/// A cell is split into at most `2^MAX_HALVINGS` parts at once.
-const MAX_HALVINGS: u16 = 3;
+use refine::Refiner;
 
 /// A proof in progress on one abstraction, which it may share with others.
 pub(crate) struct Proof {
@@ -34,9 +33,7 @@ pub(crate) struct Proof {
     work: u64,
     /// The work done when this round began.
     work_before: u64,
-    /// What local rounds may still cost before the floor is lowered again.
-    allowance: u64,
-    is_local: bool,
+    refiner: Refiner,
     obstacle: Option<Obstacle>,
 }
 
@@ -65,8 +62,7 @@ impl Proof {
             cells: 0,
             work: 0,
             work_before: 0,
-            allowance: 0,
-            is_local: false,
+            refiner: Refiner::default(),
             obstacle: None,
         }
     }
@@ -74,7 +70,7 @@ impl Proof {
     /// Starts afresh, for another abstraction with the same observer.
     pub(crate) fn restart(&mut self, floor: u16) {
         self.monitor.forget_traces();
-        (self.cut, self.product, self.is_local) = (Cut::new(floor), None, false);
+        (self.cut, self.product, self.refiner) = (Cut::new(floor), None, Refiner::default());
     }
 
     /// The work done so far, in about nanoseconds.
@@ -166,7 +162,7 @@ impl Proof {
         tracing::info!(
             round = self.rounds,
             floor = self.cut.floor(),
-            local = self.is_local,
+            kind = ?self.refiner.kind,
             cells = product.cells(),
             vertices = product.vertex_count(),
             explored = product.explored(),
@@ -186,42 +182,13 @@ impl Proof {
         };
         let (stem, cycle) = blame.counterexample(product, required);
         self.obstacle = Some(Obstacle::new(product, model, &self.monitor, &stem, &cycle));
-        blame.keep_innocent(product, &mut self.cut, budget)?;
-
-        let levels = (model.grid().axes().len() as u16).min(MAX_HALVINGS);
-        // A round that was broken off says nothing of the cells that it did not get to. After
-        // such, local rounds may cost only as much as the last global one did.
-        self.allowance = if self.is_local {
-            self.allowance.saturating_sub(spent)
+        let refined = self
+            .refiner
+            .refine(&mut self.cut, &blame, product, model, spent, budget)?;
+        Ok(if refined {
+            Milestone::Refined
         } else {
-            spent
-        };
-        let at_bottom = self.cut.floor() >= *model.depths().end();
-        let is_affordable =
-            product.is_complete() || at_bottom || 2 * product.work() <= self.allowance;
-        // The next round goes over all the old edges again, so it may as well do some new work.
-        let split_work = (model.work() / model.expanded().max(1) as u64 + 1) << levels;
-        let at_least = (product.work() / split_work / 2) as usize;
-        let splits = if is_affordable {
-            blame.suspects(product, model, at_least, budget)?
-        } else {
-            Vec::new()
-        };
-        let is_cheap = product.work() + splits.len() as u64 * split_work <= self.allowance;
-        self.is_local = !splits.is_empty() && (product.is_complete() || at_bottom || is_cheap);
-        if self.is_local {
-            for cell in splits.into_iter().map(|vertex| product.site(vertex).cell) {
-                self.cut.split(cell, model.depth(cell) + levels);
-            }
-        } else if at_bottom || product.is_complete() {
-            return Ok(Milestone::Exhausted);
-        } else {
-            // In many dimensions a failed round costs more than an overshoot does.
-            let dimension = model.grid().axes().len() as u16;
-            let levels = if dimension > 4 { dimension } else { levels };
-            self.cut
-                .set_floor((self.cut.floor() + levels).min(*model.depths().end()));
-        }
-        Ok(Milestone::Refined)
+            Milestone::Exhausted
+        })
     }
 }

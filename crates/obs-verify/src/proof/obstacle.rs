@@ -1,5 +1,6 @@
 //! What kept a round from being a proof, in the user's terms.
 
+use ode_enclosure::Tape;
 use symbolic_model::{Abstraction, Face, Fate, System};
 
 use super::Monitor;
@@ -65,6 +66,27 @@ impl Obstacle {
         matches!(self.end, End::Leaves(..) | End::Lost(_))
     }
 
+    /// A region whose condition has no value on a cell of the path.
+    fn undefined_region(&self, system: &System) -> Option<(&str, &Visit)> {
+        let visits = self.path.cycle.iter().take(8).chain(self.path.stem.last());
+        let mut pairs =
+            visits.flat_map(|visit| visit.regions.iter().map(move |name| (name.as_str(), visit)));
+        pairs.find(|&(name, visit)| {
+            let Some(region) = system.region_index(name) else {
+                return false;
+            };
+            let tape = Tape::new(
+                system.graph(),
+                visit.bounds.len(),
+                &[system.regions()[region].condition()],
+            );
+            let mut registers = tape.registers(|value| value);
+            registers[..visit.bounds.len()].copy_from_slice(&visit.bounds);
+            tape.enclose(&mut registers);
+            !tape.output(&registers, 0).is_bounded()
+        })
+    }
+
     pub(crate) fn reason(&self, system: &System) -> Reason {
         let middle = |visit: Option<&Visit>| {
             let point: Vec<_> = visit
@@ -76,6 +98,17 @@ impl Obstacle {
         };
         let tight =
             "the formula may hold or fail by a very small margin, so try regions with more room";
+        if let Some((region, visit)) = self.undefined_region(system).filter(|_| !self.is_escape()) {
+            let message = format!(
+                "the region `{region}` may be undefined near {}",
+                middle(Some(visit))
+            );
+            return Reason::new(
+                Cause::EnclosureFailed,
+                message,
+                "guard its condition, as in `x > 0 & log(x) < 1`",
+            );
+        }
         match &self.end {
             End::Cycle => Reason::new(
                 Cause::Counterexample,

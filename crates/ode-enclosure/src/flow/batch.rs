@@ -464,9 +464,9 @@ simd! {
             batch.tube.bounds[i] = lanes!(|l| select(batch.tube.clipped[l], tube.get(l), tube.get(l).meet(swept.get(l))));
             for l in 0..L {
                 // A set that has grown far beyond the scale gains nothing from tiny steps.
-                let (scale, width) = (batch.scale[i][l], start.get(l).width());
-                let truncation = batch.linearization.truncation[i][l] / (TRUNCATION * max(scale, 0.25 * width));
-                let error = batch.linearization.error[i][l] / (ERROR * max(scale, 0.25 * width));
+                let scale = (batch.scale[i][l] * max(batch.scale[i][l], start.get(l).width())).sqrt();
+                let truncation = batch.linearization.truncation[i][l] / (TRUNCATION * scale);
+                let error = batch.linearization.error[i][l] / (ERROR * scale);
                 let failed = (tube.get(l).width() + hull.get(l).width() + error + batch.load[l]) * 0.0;
                 batch.load[l] = max(max(truncation, error * error * error), batch.load[l]) + failed;
             }

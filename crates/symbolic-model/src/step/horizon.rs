@@ -13,8 +13,10 @@ const MAX_ATTEMPTS: u32 = 2_000_000;
 pub struct Horizon {
     pieces: u32,
     time: f64,
-    /// The steps that the integrator attempts, and as many while the set is small and moves on.
-    attempts: [u32; 2],
+    /// The steps that the integrator attempts: as a rule, while the set is small and moves on, and
+    /// while it has crept less than `creep` times the scale and is otherwise as it was.
+    attempts: [u32; 3],
+    creep: f64,
     /// The [`Wear::slack`] while errors grow ever faster, and otherwise.
     slack: [f64; 2],
     growth: f64,
@@ -30,7 +32,8 @@ impl Horizon {
         Self {
             pieces,
             time: never,
-            attempts: [u32::MAX; 2],
+            attempts: [u32::MAX; 3],
+            creep: 0.0,
             slack: [never; 2],
             growth: never,
             resolution: 0.5,
@@ -42,7 +45,7 @@ impl Horizon {
     pub fn until(time: f64, attempts: u32, slack: f64) -> Self {
         Self {
             time,
-            attempts: [attempts; 2],
+            attempts: [attempts; 3],
             slack: [slack; 2],
             resolution: 30.0,
             ..Self::pieces(u32::MAX)
@@ -63,7 +66,12 @@ impl Horizon {
         let fineness = cells.max(1.0).sqrt();
         let attempts = ((10.0 + 3.0 * fineness) * sides.len().max(2) as f64).min(400.0) as u32;
         Self {
-            attempts: [attempts, 4 * attempts],
+            attempts: [
+                attempts,
+                4 * attempts,
+                (0.5 * cells).clamp(4.0, 64.0) as u32 * attempts,
+            ],
+            creep: fineness,
             slack: [0.25, 2.5],
             growth: 50.0 + 20.0 * fineness.powi(sides.len() as i32),
             resolution: 3.0,
@@ -79,16 +87,23 @@ impl Horizon {
             (now.slack - before.slack) * now.time <= (now.slack + 0.2) * (now.time - before.time);
         // A set far smaller than a cell has most to lose by landing.
         let is_small_and_moving = now.size < 0.5 && now.motion > 0.02;
+        // Stiffness or fast sampling has kept the steps short, and landing would be all that happens.
+        let is_creeping = now.creep.is_some_and(|creep| creep < self.creep);
         pieces >= self.pieces
             || now.time >= self.time
-            || attempts >= self.attempts[usize::from(is_small_and_moving)]
+            || attempts
+                >= self.attempts[if is_creeping {
+                    2
+                } else {
+                    usize::from(is_small_and_moving)
+                }]
             || now.slack > self.slack[usize::from(is_steady)]
             || now.growth > self.growth
     }
 
     /// Whether to give up a step that cannot end yet.
     pub(super) fn is_hopeless(&self, attempts: u32) -> bool {
-        attempts > self.attempts[1].saturating_add(GRACE).min(MAX_ATTEMPTS)
+        attempts > self.attempts[2].saturating_add(GRACE).min(MAX_ATTEMPTS)
     }
 }
 
@@ -104,6 +119,8 @@ pub(super) struct Wear {
     growth: f64,
     /// How far the last step of the integrator moved it.
     motion: f64,
+    /// How far it has moved on the axes where it has kept its width, if it has shrunk on all others.
+    creep: Option<f64>,
 }
 
 impl Wear {
@@ -118,15 +135,23 @@ impl Wear {
             growth: 1.0,
             ..Self::default()
         };
+        let (mut creep, mut has_grown) = (0.0_f64, false);
         let share = 1.0 / scale.len() as f64;
         for (i, &scale) in scale.iter().enumerate() {
             let width = batch.bounds()[i].get(lane).width();
-            wear.slack += share * batch.slack(lane, i) / (scale + 0.1 * width);
+            wear.slack += share * batch.slack(lane, i) / (scale * scale.max(0.3 * width)).sqrt();
             wear.size += share * width / scale;
             wear.growth *= 0.5 + 0.5 * width / scale;
             wear.motion +=
                 batch.rates()[i].get(lane).mid().abs() * batch.step().get(lane).hi() / scale;
+            has_grown |= width > 1.5 * scale;
+            if width > 0.7 * scale {
+                creep = creep.max(batch.displacement()[i].get(lane).magnitude() / scale);
+            }
         }
-        wear
+        Self {
+            creep: Some(creep).filter(|&creep| creep > 0.0 && !has_grown),
+            ..wear
+        }
     }
 }
