@@ -21,7 +21,7 @@ pub(super) enum Kind {
     Global,
     /// The fifth of the suspects that are largest and nearest to the end are split.
     Broad,
-    /// The cells where counterexamples end are split, and just enough before them.
+    /// The cells where counterexamples end are split.
     Narrow,
 }
 
@@ -64,7 +64,7 @@ impl Refiner {
         };
         let split_work = (model.work() / model.expanded().max(1) as u64 + 1) << halvings;
         let cost = |splits: &[Suspect]| product.work() + splits.len() as u64 * split_work;
-        let narrow = narrow(&suspects, halvings);
+        let narrow: Vec<_> = suspects.iter().copied().filter(|suspect| suspect.distance == 0).collect();
         // The next round goes over all the old edges again, so it may as well do some new work.
         let quota = (suspects.len() / 5)
             .max((product.work() / split_work / 2) as usize)
@@ -93,16 +93,3 @@ impl Refiner {
     }
 }
 
-/// The suspects at the end, and those before that would otherwise be far larger than they.
-fn narrow(suspects: &[Suspect], halvings: u16) -> Vec<Suspect> {
-    let at_end = suspects.iter().filter(|suspect| suspect.distance == 0);
-    let depth = at_end
-        .map(|suspect| u32::from(suspect.depth))
-        .min()
-        .unwrap_or(0);
-    let is_needed = |suspect: &Suspect| {
-        suspect.distance == 0
-            || u32::from(suspect.depth) + 3 * u32::from(halvings) * suspect.distance <= depth
-    };
-    suspects.iter().copied().filter(is_needed).collect()
-}
