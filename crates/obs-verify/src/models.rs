@@ -20,9 +20,13 @@ impl Models {
         let origin = Origin::initial(system, subject.plant.grid());
         let is_asked_for = system.grid().tau().is_some() || subject.feedback.is_some() || !refines;
         let given = Schedule::given(system).filter(|_| is_asked_for);
-        let given = given.map(|(schedule, pieces)| (schedule, StepLength::Pieces(pieces)));
+        let given = given.map(|(schedule, pieces)| {
+            (schedule, StepLength::Pieces(subject.hold.unwrap_or(pieces)))
+        });
+        // A controller's choice seldom stays the same for a whole cell, so its steps cannot be long.
+        let adapts = refines && subject.feedback.is_none();
         let adaptive =
-            (refines || given.is_none()).then(|| (Schedule::free(system), StepLength::Adaptive));
+            (adapts || given.is_none()).then(|| (Schedule::free(system), StepLength::Adaptive));
         let stage =
             |(schedule, length)| subject.abstraction(&observer, schedule, origin.clone(), length);
         let stages = given.into_iter().chain(adaptive).map(stage).collect();

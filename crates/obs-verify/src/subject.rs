@@ -18,6 +18,8 @@ use crate::{Cause, Error, Reason};
 pub(crate) struct ClosedLoop<'s> {
     /// The grid whose ticks `policy` reads.
     pub(crate) grid: Grid,
+    /// The control periods that each of its decisions lasts.
+    pub(crate) hold: u32,
     pub(crate) policy: Arc<dyn Policy>,
     pub(crate) feedback: &'s dyn Feedback,
 }
@@ -27,6 +29,8 @@ pub(crate) struct Subject<'s> {
     pub(crate) plant: Arc<Plant>,
     pub(crate) simulator: Simulator<'s>,
     pub(crate) feedback: Option<&'s dyn Feedback>,
+    /// The control periods that each decision of the controller lasts, if there is one.
+    pub(crate) hold: Option<u32>,
     pub(crate) survey: Survey,
     /// For each state variable, a positive length that runs typically cover.
     pub(crate) extent: Vec<f64>,
@@ -39,11 +43,13 @@ impl<'s> Subject<'s> {
         system: &'s System,
         closed_loop: Option<ClosedLoop<'s>>,
     ) -> Result<Self, Error> {
+        let hold = closed_loop.as_ref().map(|closed_loop| closed_loop.hold);
         let (grid, policy, feedback) = match closed_loop {
             Some(ClosedLoop {
                 grid,
                 policy,
                 feedback,
+                ..
             }) => (Some(grid), Some(policy), Some(feedback)),
             None => (Grid::given(system).map_err(Error::new)?, None, None),
         };
@@ -73,6 +79,7 @@ impl<'s> Subject<'s> {
             plant: Arc::new(plant),
             simulator,
             feedback,
+            hold,
             survey,
             extent,
             has_grid,

@@ -95,6 +95,12 @@ pub(super) fn narrow(
         found[round.end..].sort_unstable();
     }
 
+    tracing::debug!(
+        seeds = seed_count,
+        won = found.len(),
+        waiting = watchers.len(),
+        "pass"
+    );
     let unchanged = won == region.inside;
     region.inside = won;
     // All other moves lead to vertices of earlier rounds.

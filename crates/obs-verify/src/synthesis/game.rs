@@ -40,6 +40,11 @@ impl<'t> Game<'t> {
         };
         let modes = Modes::new(obligations, initial, table, budget, fits)?;
 
+        tracing::debug!(
+            modes = modes.count(),
+            words = table.words().len(),
+            "automaton"
+        );
         let mut uses = vec![0_usize; table.words().len()];
         (0..table.cells() as u32)
             .flat_map(|cell| table.observations(cell))

@@ -155,6 +155,7 @@ impl<'s> Verifier<'s> {
         controller.check_system(system).map_err(Error::new)?;
         let closed_loop = ClosedLoop {
             grid: controller.grid().clone(),
+            hold: controller.hold(),
             policy: Arc::new(controller.clone()),
             feedback: controller,
         };

@@ -94,6 +94,14 @@ impl View {
         Some(positions)
     }
 
+    /// Where [`Self::positions`] has a vertex.
+    pub(super) fn index(&self, bands: &[Band], position: &Position) -> usize {
+        let tracks = bands.iter().zip(&position.0).zip(&self.tracks);
+        tracks.fold(0, |index, ((band, &at), &(_, size, _))| {
+            index * usize::from(band.count) + usize::from((at + size - band.first) % size)
+        })
+    }
+
     /// Whether a position is a vertex of a segment's graph.
     pub fn admits(&self, bands: &[Band], position: &Position) -> bool {
         let mut tracks = bands.iter().zip(&position.0).zip(&self.tracks);

@@ -81,13 +81,14 @@ impl Prefix {
 pub(crate) struct WordReader<'v> {
     view: &'v View,
     stages: HashMap<SmallVec<[Band; 4]>, Option<Arc<[Stop]>>>,
-    valuations: HashMap<Position, Valuation>,
+    /// A number for each position, and its valuation.
+    positions: HashMap<Position, (u32, Valuation)>,
     nodes: Vec<Node>,
 }
 
 /// A vertex of one segment's graph.
 struct Stop {
-    position: Position,
+    position: u32,
     valuation: Valuation,
     dwell: Dwell,
     moves: SmallVec<[u16; 8]>,
@@ -109,7 +110,7 @@ impl<'v> WordReader<'v> {
         Self {
             view,
             stages: HashMap::new(),
-            valuations: HashMap::new(),
+            positions: HashMap::new(),
             nodes: Vec::new(),
         }
     }
@@ -166,26 +167,22 @@ impl<'v> WordReader<'v> {
     }
 
     fn stage(&mut self, segment: &[Band]) -> Option<Arc<[Stop]>> {
-        let (view, valuations) = (self.view, &mut self.valuations);
+        let (view, known) = (self.view, &mut self.positions);
         let build = |bands: &SmallVec<[Band; 4]>| {
             let positions = view.positions(bands, MAX_POSITIONS)?;
-            let index = |to| {
-                positions
-                    .iter()
-                    .position(|other| *other == to)
-                    .map(|at| at as u16)
-            };
-            let stop = |position: &Position| Stop {
-                position: position.clone(),
-                valuation: *valuations
-                    .entry(position.clone())
-                    .or_insert_with(|| view.valuation(position)),
-                dwell: view.dwell(bands, position),
-                moves: view
-                    .moves(bands, position)
-                    .into_iter()
-                    .filter_map(index)
-                    .collect(),
+            let index = |to: Position| view.index(bands, &to) as u16;
+            let stop = |at: &Position| {
+                let count = known.len() as u32;
+                let (position, valuation) = *known
+                    .entry(at.clone())
+                    .or_insert_with(|| (count, view.valuation(at)));
+                let moves = view.moves(bands, at).into_iter().map(index).collect();
+                Stop {
+                    position,
+                    valuation,
+                    dwell: view.dwell(bands, at),
+                    moves,
+                }
             };
             Some(positions.iter().map(stop).collect())
         };
@@ -208,7 +205,8 @@ impl<'v> WordReader<'v> {
                 .filter(|&(index, _)| has(&entered, index))
             {
                 if node.may_pass(last) {
-                    prefix.lands |= node.lands;
+                    // A whole step takes time, so it shows something.
+                    prefix.lands |= node.lands && last.is_some();
                     prefix.escapes |= node.escapes;
                 }
                 if node.dwell != Dwell::Never && Some(node.valuation) != last {

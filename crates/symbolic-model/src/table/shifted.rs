@@ -17,10 +17,13 @@ use super::linear::{Course, Linear, SEGMENTS, is_in_reach};
 use super::passage::{Exit, Family, Passage};
 use super::store::{Entry, NOWHERE, Store};
 use crate::observe::{Probe, WordReader};
-use crate::{Band, Trace};
+use crate::{Axis, Band, Trace};
 
 /// How many keys a thread keeps in each of its memos.
 const MAX_MEMO: usize = 1 << 18;
+
+/// The number of a [`Sight`] for each channel.
+type Sights = SmallVec<[u32; 6]>;
 
 pub(super) struct Shifter<'a> {
     plan: &'a TablePlan,
@@ -33,12 +36,14 @@ pub(super) struct Shifter<'a> {
     /// The group whose flows are in `courses`.
     group: Option<usize>,
     courses: Vec<Course>,
-    /// For each input, the row's own channel, if it is the same for all rows of the group.
-    rigid_rows: Vec<Vec<Stretch>>,
+    /// For each input and channel, its stretches if they are the same for all rows of the group.
+    alike: Vec<Vec<Vec<Stretch>>>,
     sights: Vec<Sight>,
     sight_numbers: HashMap<Sight, u32>,
-    /// By the sight of each channel: the words and whether the step lands, if that is settled.
-    glances: HashMap<SmallVec<[u32; 6]>, Option<(u32, bool)>>,
+    /// Numbers for the sights of all channels but the row's own.
+    backdrops: HashMap<Sights, u32>,
+    /// [`Self::glance`], by the backdrop and the sight of the row's own channel.
+    glances: HashMap<(u32, u32), Option<(u32, bool)>>,
     closer_looks: HashMap<(Trace, bool), u32>,
     shapes: HashMap<PerAxis<[i32; 3]>, u32>,
 }
@@ -83,9 +88,10 @@ impl<'a> Shifter<'a> {
             tracks,
             group: None,
             courses: Vec::new(),
-            rigid_rows: Vec::new(),
+            alike: Vec::new(),
             sights: Vec::new(),
             sight_numbers: HashMap::new(),
+            backdrops: HashMap::new(),
             glances: HashMap::new(),
             closer_looks: HashMap::new(),
             shapes: HashMap::new(),
@@ -108,7 +114,7 @@ impl<'a> Shifter<'a> {
                 self.courses =
                     self.linear
                         .courses(axes, &layout.bounds(reference..reference + 1), inputs)?;
-                self.rigid_rows = vec![Vec::new(); inputs.len()];
+                self.alike = vec![vec![Vec::new(); channels.len()]; inputs.len()];
                 self.group = Some(group);
             }
             let (cell, courses) = (layout.indices(row), std::mem::take(&mut self.courses));
@@ -140,8 +146,8 @@ impl<'a> Shifter<'a> {
     ) -> Option<()> {
         let (along, length) = (self.plan.layout.order[0], self.plan.layout.row_length());
         let is_rigid = channel < cell.len() && family.is_rigid(channel);
-        if is_rigid && channel == along && !self.rigid_rows[family.input].is_empty() {
-            stretches.clone_from(&self.rigid_rows[family.input]);
+        if !self.alike[family.input][channel].is_empty() {
+            stretches.clone_from(&self.alike[family.input][channel]);
             return Some(());
         }
         stretches.clear();
@@ -172,8 +178,8 @@ impl<'a> Shifter<'a> {
             }
         }
         stretches.push(self.stretch(length, left.1));
-        if is_rigid && channel == along {
-            self.rigid_rows[family.input].clone_from(stretches);
+        if is_rigid && (channel == along || !self.linear.axes.contains(&channel)) {
+            self.alike[family.input][channel].clone_from(stretches);
         }
         Some(())
     }
@@ -268,66 +274,59 @@ impl<'a> Shifter<'a> {
         let layout = &self.plan.layout;
         let (along, length, inputs) =
             (layout.order[0], layout.row_length(), self.plan.inputs.len());
+        let own_axis = &layout.grid.axes()[along];
         let mut cell = PerAxis::from_slice(cell);
         let mut cursors: SmallVec<[&[Stretch]; 6]> = channels.iter().map(Vec::as_slice).collect();
-        let mut sights: SmallVec<[u32; 6]> = SmallVec::from_elem(0, channels.len());
-        let mut shape: (PerAxis<[i32; 3]>, Option<u32>) =
-            (SmallVec::from_elem([0; 3], cell.len()), None);
-        let mut start = 0;
+        let (mut own, mut start) = (cursors[along], 0);
         while start < length {
-            let mut end = length;
-            for (channel, (cursor, sight)) in cursors.iter_mut().zip(&mut sights).enumerate() {
-                let is_new = start == 0 || cursor[0].end == start;
+            // From `start` to `end`, only the channel of the row's own axis changes.
+            let (mut sights, mut end) = (Sights::from_elem(0, channels.len()), length);
+            let mut extents = PerAxis::from_elem([0; 3], cell.len());
+            for (channel, cursor) in cursors
+                .iter_mut()
+                .enumerate()
+                .filter(|(channel, _)| *channel != along)
+            {
                 *cursor = &cursor[usize::from(cursor[0].end == start)..];
-                (*sight, end) = (cursor[0].sight, end.min(cursor[0].end));
-                if is_new && channel != along && channel < cell.len() {
-                    shape.0[channel] = self.extent(channel, cell[channel], &cursor[0].offsets);
-                    shape.1 = None;
+                (sights[channel], end) = (cursor[0].sight, end.min(cursor[0].end));
+                if let Some(axis) = layout.grid.axes().get(channel) {
+                    extents[channel] = extent(axis, cell[channel], &cursor[0].offsets);
                 }
             }
-            let glance = self.glance(&sights);
+            let known = self.backdrops.len() as u32;
+            let backdrop = *self.backdrops.entry(sights.clone()).or_insert(known);
+            let (mut glance, mut shape) = (None, ([0; 3], None));
             for index in start..end {
-                cell[along] = index;
-                let (words, lands) = glance.or_else(|| self.look_closer(family, &cell))?;
+                let is_new = own[0].end == index;
+                own = &own[usize::from(is_new)..];
+                if is_new || index == start {
+                    let key = (backdrop, own[0].sight);
+                    glance = self.glances.get(&key).copied().unwrap_or_else(|| {
+                        sights[along] = key.1;
+                        let glance = self.glance(&sights);
+                        remember(&mut self.glances, key, glance)
+                    });
+                }
+                let (words, lands) = glance.or_else(|| {
+                    cell[along] = index;
+                    self.look_closer(family, &cell)
+                })?;
                 let mut entry = [words, NOWHERE];
                 if lands {
-                    let extent = self.extent(along, index, &cursors[along][0].offsets);
-                    if std::mem::replace(&mut shape.0[along], extent) != extent {
-                        shape.1 = None;
+                    let extent = extent(own_axis, index, &own[0].offsets);
+                    if shape.0 != extent {
+                        shape = (extent, None);
                     }
-                    entry[1] = *shape
-                        .1
-                        .get_or_insert_with(|| self.shape(row + index, &cell, &shape.0));
+                    entry[1] = *shape.1.get_or_insert_with(|| {
+                        (cell[along], extents[along]) = (index, extent);
+                        self.shape(row + index, &cell, &extents)
+                    });
                 }
                 entries[index * inputs + family.input] = entry;
             }
             start = end;
         }
         Some(())
-    }
-
-    /// All that a shape depends on along one axis: the offsets of the first and last cell that runs
-    /// land in, and the cell's own index, or else -1, if they cross a seam.
-    #[inline]
-    fn extent(&self, axis: usize, index: usize, offsets: &Range<i64>) -> [i32; 3] {
-        let (axis, index) = (&self.plan.layout.grid.axes()[axis], index as i64);
-        let (first, last, top) = (
-            index + offsets.start,
-            index + offsets.end - 1,
-            axis.cells() as i64 - 1,
-        );
-        if axis.wraps() {
-            let crosses = first < 0 || last > top;
-            [
-                offsets.start,
-                offsets.end - 1,
-                if crosses { index } else { -1 },
-            ]
-            .map(|x| x as i32)
-        } else {
-            // Runs that land are inside the box, and its upper face belongs to the last cell.
-            [first.clamp(0, top) - index, last.clamp(0, top) - index, -1].map(|x| x as i32)
-        }
     }
 
     fn shape(&mut self, number: usize, cell: &[usize], extents: &[[i32; 3]]) -> u32 {
@@ -351,11 +350,7 @@ impl<'a> Shifter<'a> {
 
     /// The words of a step taken as one segment, and whether it lands. `None` if a closer look may
     /// show that it stays in the box, or may decide a valuation that neither end of the step has.
-    #[inline]
     fn glance(&mut self, sights: &[u32]) -> Option<(u32, bool)> {
-        if let Some(&known) = self.glances.get(sights) {
-            return known;
-        }
         let mut tracks: SmallVec<[_; 4]> = SmallVec::new();
         let mut exit = Exit::default();
         for (own, &sight) in self.tracks.iter().zip(sights) {
@@ -385,8 +380,7 @@ impl<'a> Shifter<'a> {
                 || !exit.possible && self.reader.has_valuation(&end, valuation)
         };
         let is_settled = exit.possible == exit.at_end && words.valuations().all(&mut at_an_end);
-        let glance = is_settled.then(|| (self.store.words(&words), !exit.possible));
-        remember(&mut self.glances, sights.into(), glance)
+        is_settled.then(|| (self.store.words(&words), !exit.possible))
     }
 
     /// The words of a step, segment by segment, and whether it lands.
@@ -423,6 +417,22 @@ impl<'a> Shifter<'a> {
             remember(&mut self.closer_looks, key, words)
         });
         Some((words, lands))
+    }
+}
+
+/// All that a shape depends on along one axis: the offsets of the first and last cell that runs land
+/// in, and the cell's own index if they cross a seam, or else -1.
+#[inline]
+fn extent(axis: &Axis, index: usize, offsets: &Range<i64>) -> [i32; 3] {
+    let (index, top) = (index as i64, axis.cells() as i64 - 1);
+    let (first, last) = (index + offsets.start, index + offsets.end - 1);
+    if axis.wraps() {
+        let seam = if first < 0 || last > top { index } else { -1 };
+        [(first - index) as i32, (last - index) as i32, seam as i32]
+    } else {
+        // Runs that land are inside the box, and its upper face belongs to the last cell.
+        let offset = |to: i64| (to.clamp(0, top) - index) as i32;
+        [offset(first), offset(last), -1]
     }
 }
 
