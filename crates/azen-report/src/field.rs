@@ -12,8 +12,9 @@ use crate::scene::Scene;
 const SPACING: f64 = 27.0;
 const LENGTH: f64 = 13.0;
 
-/// Draws the field where the disturbances and the hidden variables are in the middle of their
-/// ranges. Inputs that nothing sets leave no field to draw.
+/// Draws the field where the disturbances are in the middle of their ranges. Hidden variables are
+/// as at the nearest point of the first run, so that the arrows agree with it, or else in the
+/// middle of their axes. Inputs that nothing sets leave no field to draw.
 pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend) {
     let (system, plane, feedback) = (panel.system, panel.plane, scene.entry.feedback);
     if feedback.is_none() && system.held().iter().any(|held| held.law().is_none()) {
@@ -29,8 +30,22 @@ pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend
         let count = (side / SPACING).round();
         (0..count as u32).map(move |k| (f64::from(k) + 0.5) * side / count)
     });
+    let first = scene.runs.all.first().filter(|_| state.len() > 2);
+    let guide = first
+        .iter()
+        .flat_map(|rows| rows.iter().step_by(rows.len().div_ceil(500)));
+    let guide: Vec<_> = guide
+        .map(|row| (plane.point(&row.state, row.time), &row.state))
+        .collect();
     let (mut shafts, mut heads) = (String::new(), String::new());
     for at in columns.flat_map(|x| rows.clone().map(move |y| [x, y])) {
+        let distance = |point: [f64; 2]| (point[0] - at[0]).hypot(point[1] - at[1]);
+        if let Some((_, nearest)) = guide
+            .iter()
+            .min_by(|a, b| distance(a.0).total_cmp(&distance(b.0)))
+        {
+            state.clone_from(nearest);
+        }
         for (i, variable) in plane.variables.into_iter().enumerate() {
             if let Some(variable) = variable {
                 state[variable] = plane.scales[i].value(at[i]);
@@ -67,12 +82,10 @@ pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend
     };
     panel.marks += &arrows(&shafts, &heads);
     let symbol = arrows("M3 0h13", &path::arrowhead([0.0; 2], [19.0, 0.0], 4.5));
-    legend.add(
-        symbol,
-        if state.len() > 2 {
-            "field, with hidden variables at mid-axis"
-        } else {
-            "field"
-        },
-    );
+    let meaning = match state.len() {
+        ..=2 => "field",
+        _ if guide.is_empty() => "field, with hidden variables at mid-axis",
+        _ => "field, with hidden variables as on the run nearby",
+    };
+    legend.add(symbol, meaning);
 }
