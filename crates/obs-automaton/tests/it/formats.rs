@@ -4,6 +4,15 @@ use obs_automaton::{Automaton, Changes, Format, Letter, Options, Valuation};
 
 use crate::support::{CONSTRUCTIONS, Tree, build, paper, repeat};
 
+const FORMATS: [Format; 6] = [
+    Format::Summary,
+    Format::Json,
+    Format::Hoa,
+    Format::Dot,
+    Format::Svg,
+    Format::Ron,
+];
+
 const AWKWARD: &str = "G (\"</text><script>&lt;\" -> F \"say \\\"hi\\\"\\\\N\n\u{1}\")";
 
 #[test]
@@ -77,14 +86,7 @@ fn guards_without_a_short_form_stay_small() {
         &format!("G ({})", repeat("p#", 40, " xor ")),
         &Options::new(),
     );
-    for format in [
-        Format::Summary,
-        Format::Json,
-        Format::Hoa,
-        Format::Dot,
-        Format::Svg,
-        Format::Ron,
-    ] {
+    for format in FORMATS {
         assert!(automaton.render(format).len() < 10_000, "{format:?}");
     }
     let read = Automaton::from_ron(&automaton.render(Format::Ron)).unwrap();
@@ -229,14 +231,7 @@ fn a_large_automaton_makes_a_small_picture() {
 #[test]
 fn a_failed_write_keeps_its_kind() {
     let automaton = build(&repeat("F p#", 6, " & "), &Options::new());
-    for format in [
-        Format::Summary,
-        Format::Json,
-        Format::Hoa,
-        Format::Dot,
-        Format::Svg,
-        Format::Ron,
-    ] {
+    for format in FORMATS {
         let error = automaton.write(format, &mut [0u8; 10][..]).unwrap_err();
         assert_eq!(error.kind(), std::io::ErrorKind::WriteZero, "{format:?}");
     }

@@ -1,6 +1,6 @@
 //! The figures that the paper publishes.
 
-use obs_automaton::{Changes, Construction, Formula, Lasso, Letter, Observation, StateId};
+use obs_automaton::{Changes, Construction, Formula, Lasso, Letter, Observation, Options, StateId};
 
 use crate::support::{CONSTRUCTIONS, Tree, build, paper};
 
@@ -30,6 +30,13 @@ fn sizes_of_the_table_by_both_constructions() {
         let exhaustive = paper(changes).construction(Construction::Exhaustive);
         assert_eq!(TABLE.map(|formula| build(formula, &exhaustive)), automata);
     }
+}
+
+/// One state for each thing that can be left to do, and for `F G r` one before and one after.
+#[test]
+fn compact_automata_of_the_table() {
+    let sizes = TABLE.map(|formula| build(formula, &Options::new()).state_count());
+    assert_eq!(sizes, [1, 2, 2, 2, 2, 1, 3, 4, 3]);
 }
 
 /// The figure's q1, q2 and q3 are states 1, 3 and 2 here. Set 0 is that of `G F g`, and 1 of `F g`.
