@@ -1,4 +1,29 @@
-//! Prove, refute and enforce LTL formulas on disturbed ODE systems.
+//! Prove, refute and enforce LTL formulas on disturbed ODE systems, for all time and also between
+//! samples.
+//!
+//! A [`Verifier`] decides formulas, [`synthesize`] finds controllers, and [`paper`] plays the game
+//! of Pruekprasert and Eberhart on any transition system. Build a [`System`] as below, or load
+//! one with the `model-file` crate.
+//!
+//! ```
+//! use obs_verify::{Formula, Options, System, Verdict, Verifier};
+//!
+//! let system = System::builder()
+//!     .state("x", -1, 3)
+//!     .disturbance("w", -0.1, 0.1)
+//!     .dynamics("x", "1 - x^3 + w")
+//!     .initial_range("x", 0, 0.2)
+//!     .region("near", "0.9 <= x <= 1.1")
+//!     .build()?;
+//! let mut verifier = Verifier::new(&system, Options::default())?;
+//!
+//! assert_eq!(verifier.verify(&Formula::parse("F G near")?)?.verdict(), Verdict::Holds);
+//! let outcome = verifier.verify(&Formula::parse("G !near")?)?;
+//! assert!(outcome.verdict() == Verdict::Violated && outcome.witness().is_some());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The crate prints nothing. It emits `tracing` spans, and runs on the current rayon pool.
 
 mod budget;
 mod decide;

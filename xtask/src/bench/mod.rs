@@ -1,11 +1,13 @@
 //! `cargo xtask bench`: measures speed and memory side by side, and prints Markdown tables.
 
 mod automata;
+mod enclosure;
 mod games;
 mod reading;
 mod synthesis;
 mod table;
 mod timing;
+mod verification;
 
 use std::path::PathBuf;
 
@@ -21,6 +23,9 @@ const SECTIONS: &[(&str, Section)] = &[
     // One line a section.
     ("automata", automata::run),
     ("games", games::run),
+    ("enclosure", enclosure::run),
+    ("verification", verification::run),
+    ("scaling", verification::scaling),
     ("synthesis", synthesis::run),
     ("reading", reading::run),
 ];

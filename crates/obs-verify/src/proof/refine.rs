@@ -64,7 +64,11 @@ impl Refiner {
         };
         let split_work = (model.work() / model.expanded().max(1) as u64 + 1) << halvings;
         let cost = |splits: &[Suspect]| product.work() + splits.len() as u64 * split_work;
-        let narrow: Vec<_> = suspects.iter().copied().filter(|suspect| suspect.distance == 0).collect();
+        let narrow: Vec<_> = suspects
+            .iter()
+            .copied()
+            .filter(|suspect| suspect.distance == 0)
+            .collect();
         // The next round goes over all the old edges again, so it may as well do some new work.
         let quota = (suspects.len() / 5)
             .max((product.work() / split_work / 2) as usize)
@@ -92,4 +96,3 @@ impl Refiner {
         Ok(kind == Kind::Global || !splits.is_empty())
     }
 }
-

@@ -1,4 +1,5 @@
 //! Verdicts against known answers.
 
 mod paper_method;
+mod sound_method;
 mod transition_systems;

@@ -223,16 +223,12 @@ impl Abstraction {
         (!cover.is_cut_short())
             .then(|| self.partition.store(&cover, &mut cells, &mut Vec::new()))?;
         let memory = self.origin.memory;
-        Some(
-            cells
-                .into_iter()
-                .map(|cell| Site {
-                    cell,
-                    memory,
-                    at_origin: true,
-                })
-                .collect(),
-        )
+        let site = |cell| Site {
+            cell,
+            memory,
+            at_origin: !self.origin.covers(self.grid(), &self.partition.spans(cell)),
+        };
+        Some(cells.into_par_iter().with_min_len(1024).map(site).collect())
     }
 
     /// Works out the steps of those sites that have none yet, in parallel. Returns false, and

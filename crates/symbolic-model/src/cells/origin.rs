@@ -111,6 +111,15 @@ impl Origin {
         self.truth(bounds) != Some(false)
     }
 
+    /// Whether all of a cell is in the origin, so that its first step is like any other.
+    pub(super) fn covers(&self, grid: &Grid, cell: &[Span]) -> bool {
+        self.spans
+            .iter()
+            .zip(cell)
+            .all(|(own, &side)| own.meet(side) == side)
+            && (self.condition.is_none() || self.truth(&grid.bounds(cell)) == Some(true))
+    }
+
     /// Narrows the job of a cell to the states of the origin.
     pub(super) fn restrict(&self, grid: &Grid, job: &mut Job) {
         for (i, axis) in grid.axes().iter().enumerate() {

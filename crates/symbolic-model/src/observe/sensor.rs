@@ -96,9 +96,9 @@ impl<'o, const L: usize> Sensor<'o, L> {
             .then_some(&self.joint)
     }
 
-    /// Reads the bands of one lane during the measured step. Says whether a shorter step might say more:
-    /// some track may cross a threshold more than once, or two may cross in either order.
-    pub(crate) fn segment(&mut self, batch: &Batch<'_, L>, lane: usize) -> bool {
+    /// Reads the bands of one lane during the measured step. Returns in how many directions, over
+ /// all tracks, thresholds may be crossed. If there are two, a shorter step might say more.
+    pub(crate) fn segment(&mut self, batch: &Batch<'_, L>, lane: usize) -> u32 {
         let observer = self.observer;
         let mut crossings = 0;
         self.bands.clear();
@@ -130,6 +130,6 @@ impl<'o, const L: usize> Sensor<'o, L> {
             }
             self.bands.push(band);
         }
-        crossings > 1
+        crossings
     }
 }

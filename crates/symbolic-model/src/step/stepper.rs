@@ -252,7 +252,8 @@ impl<'a, const L: usize> Stepper<'a, L> {
             }
         }
         let exit = self.plant.faces.exit(batch, index, &self.plant.domain);
-        let unclear = self.sensor.segment(batch, index);
+        // Where times are asked for, even a single crossing is worth pinning down.
+ let unclear = self.sensor.segment(batch, index) > u32::from(self.times.is_none());
         if !in_reach || far && (unclear || exit.is_some()) {
             self.batch.reject(index);
             return None;
