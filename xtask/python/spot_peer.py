@@ -51,18 +51,14 @@ def random_formulas(count: int) -> list[str]:
 def family_members(wanted: list[tuple[str, int]]) -> list[str]:
     """The formula of each family of spot.gen at each size."""
     return [
-        str(
-            gen.ltl_pattern(getattr(gen, "LTL_" + name.upper().replace("-", "_")), size)
-        )
+        str(gen.ltl_pattern(getattr(gen, "LTL_" + name.upper().replace("-", "_")), size))
         for name, size in wanted
     ]
 
 
 def same_reading(pairs: list[tuple[str, str]]) -> list[bool]:
     """Whether Spot reads the two texts of each pair as the same tree."""
-    return [
-        bool(spot.formula(typed) == spot.formula(printed)) for typed, printed in pairs
-    ]
+    return [bool(spot.formula(typed) == spot.formula(printed)) for typed, printed in pairs]
 
 
 def compare_languages(cases: list[dict[str, str]]) -> list[str]:
@@ -85,9 +81,7 @@ def compare(text: str, hoa: str, changes: str) -> str:
     if changes == "one" or any(atom.ap_name().endswith(".end") for atom in ours.ap()):
         ours = starts_of_signal_words(ours, names)
     if changes == "one":
-        allowed = starts_of_signal_words(
-            spot.translate(one_change(names), *FASTEST), names
-        )
+        allowed = starts_of_signal_words(spot.translate(one_change(names), *FASTEST), names)
         theirs = spot.product(theirs, allowed)
         negation = spot.product_or(negation, spot.complement(allowed))
 
@@ -206,6 +200,4 @@ COMMANDS: list[Callable[[Any], Any]] = [
 
 if __name__ == "__main__":
     command = {command.__name__: command for command in COMMANDS}[sys.argv[1]]
-    print(
-        json.dumps(command(json.loads(Path(sys.argv[2]).read_text(encoding="utf-8"))))
-    )
+    print(json.dumps(command(json.loads(Path(sys.argv[2]).read_text(encoding="utf-8")))))

@@ -113,6 +113,22 @@ impl Monitor {
         moves
     }
 
+    /// A number for what this monitor sees of some bands.
+    pub(crate) fn sight(&mut self, bands: &[Band]) -> u32 {
+        self.segments.intern(self.view.project(bands))
+    }
+
+    /// Whether the monitor can be in a state while the runs are within a [sight](Self::sight).
+    pub(crate) fn admits(&self, sight: u32, state: State) -> bool {
+        let position = self.states.items[state.0 as usize].0;
+        position.is_none_or(|at| {
+            self.view.admits(
+                &self.segments.items[sight as usize],
+                &self.positions.items[at as usize],
+            )
+        })
+    }
+
     /// The moves before anything is read.
     pub(crate) fn staying(&mut self, state: State) -> Moves {
         Moves(self.moves.intern(Targets::from_elem((state, 0), 1)))
@@ -130,7 +146,7 @@ impl Monitor {
         segment: &[Band],
         initial: &[Band],
     ) -> Option<Moves> {
-        let segment = self.segments.intern(self.view.project(segment));
+        let segment = self.sight(segment);
         if let Some(&known) = self.by_segment.get(&(segment, moves)) {
             return known;
         }

@@ -9,13 +9,13 @@ use super::monitor::{Monitor, Moves, State};
 use crate::budget::{Budget, Stop};
 
 const NONE: u32 = u32::MAX;
-/// Stands for a bundle that is about to be made.
-const WANTED: u32 = NONE - 1;
+
 /// The most vertices that are explored at once.
 const CHUNK: usize = 4096;
-/// The work that a vertex and an edge count as, in about nanoseconds.
+/// The work that a vertex, a cell of an image and an edge count as, in about nanoseconds.
 const VERTEX_WORK: u64 = 400;
-const EDGE_WORK: u64 = 30;
+const LANDING_WORK: u64 = 30;
+const EDGE_WORK: u64 = 10;
 
 /// A graph whose edges are whole steps, so that time passes along every cycle. It is explored
 /// breadth first, and vertices are numbered in that order.
@@ -31,8 +31,13 @@ pub(super) struct Product {
     /// Runs of edges with the same marks: where each ends in `targets`, and its marks.
     bundles: Vec<(usize, u64)>,
     targets: Vec<u32>,
-    /// For each transition, a bundle that has an edge to each cell that it lands in.
+    /// The cells that transitions land in: one list after the other, where each ends, and which
+    /// list each transition has.
+    landings: Vec<CellId>,
+    landing_ends: Vec<usize>,
     landed: Vec<u32>,
+    /// For each cell, its [`Monitor::sight`] if that was needed.
+    sights: Vec<u32>,
     /// The vertices from which an accepted word may follow without a cycle, in order.
     pub(super) dooms: Vec<(u32, Doom)>,
     /// All marks that some edge has.
@@ -117,7 +122,9 @@ impl Product {
     }
 
     pub(super) fn work(&self) -> u64 {
-        self.explored.len() as u64 * VERTEX_WORK + self.targets.len() as u64 * EDGE_WORK
+        self.explored.len() as u64 * VERTEX_WORK
+            + self.landings.len() as u64 * LANDING_WORK
+            + self.targets.len() as u64 * EDGE_WORK
     }
 
     /// The memory that it takes, with room for the search for cycles.
@@ -125,7 +132,13 @@ impl Product {
         self.vertices.len() * (size_of::<Vertex>() + 40)
             + self.explored.len() * size_of::<Explored>()
             + self.bundles.len() * 16
-            + (2 * self.targets.len() + self.latest.len() + self.landed.len()) * 4
+            + (2 * self.targets.len()
+                + self.latest.len()
+                + self.landed.len()
+                + self.landings.len()
+                + self.sights.len()
+                + 2 * self.landing_ends.len())
+                * 4
     }
 
     /// All marks on a vertex's edges.
@@ -191,7 +204,8 @@ impl Product {
                             self.landed.resize(index as usize + 1, NONE);
                         }
                         if self.landed[index as usize] == NONE {
-                            self.landed[index as usize] = WANTED;
+                            self.landed[index as usize] =
+                                (self.landing_ends.len() + landings.len()) as u32;
                             landings.push(index);
                         }
                         sources.push(Source {
@@ -214,29 +228,21 @@ impl Product {
             return budget.check().and(Err(Stop::Memory));
         };
         self.latest.resize(model.cell_capacity(), NONE);
-        let mut lists = ends.iter().scan(0, |start, &end| {
-            Some(&cells[std::mem::replace(start, end)..end])
-        });
-        let (mut sources, mut known) = (sources.into_iter().peekable(), Vec::new());
+        self.sights.resize(model.cell_capacity(), NONE);
+        self.landing_ends
+            .extend(ends.iter().map(|end| self.landings.len() + end));
+        self.landings.extend(cells);
+        let mut sources = sources.into_iter().peekable();
         for vertex in first..first + count {
             let mut progress = u64::MAX;
             while let Some(source) = sources.next_if(|source| source.vertex as usize == vertex) {
-                let bundle = std::mem::replace(
-                    &mut self.landed[source.index as usize],
-                    self.bundles.len() as u32,
-                ) as usize;
-                let cells = if bundle == WANTED as usize {
-                    lists
-                        .next()
-                        .expect("there is a list for each wanted transition")
+                let edges = self.targets.len();
+                self.link(&source, model, monitor, ceiling)?;
+                budget.check_sometimes(if self.targets.len() > edges + 1000 {
+                    0
                 } else {
-                    let targets = &self.targets[self.start_of(bundle)..self.start_of(bundle + 1)];
-                    known.clear();
-                    known.extend(targets.iter().map(|&target| self.site(target).cell));
-                    &known
-                };
-                budget.check_sometimes(if cells.len() > 1000 { 0 } else { vertex })?;
-                self.link(cells, source.memory, monitor.targets(source.moves), ceiling)?;
+                    vertex
+                })?;
                 progress &= source.progress;
             }
             self.explored.push(Explored {
@@ -247,26 +253,47 @@ impl Product {
         Ok(())
     }
 
-    /// Adds edges to each of some states in each of some cells, as long as `ceiling` bytes allow.
+    /// Adds the edges of one transition, as long as `ceiling` bytes allow.
     fn link(
         &mut self,
-        cells: &[CellId],
-        memory: Memory,
-        states: &[(State, u64)],
+        source: &Source,
+        model: &Abstraction,
+        monitor: &mut Monitor,
         ceiling: usize,
     ) -> Result<(), Stop> {
-        for &(state, marks) in states {
-            if self.bytes() > ceiling
-                || (self.vertices.len() + cells.len()).max(self.bundles.len()) >= WANTED as usize
-            {
+        let list = self.landed[source.index as usize] as usize;
+        let cells =
+            list.checked_sub(1)
+                .map_or(0, |before| self.landing_ends[before])..self.landing_ends[list];
+        // An image that straddles a border has states for both sides, and most cells fit only one.
+        let straddles = monitor.targets(source.moves).len() > 1;
+        for &cell in self.landings[cells.clone()].iter().filter(|_| straddles) {
+            if self.sights[cell.index()] == NONE {
+                self.sights[cell.index()] = monitor.sight(model.bands(cell).as_ref());
+            }
+        }
+        for &(state, marks) in monitor.targets(source.moves) {
+            if self.bytes() > ceiling || self.vertices.len() + cells.len() >= NONE as usize {
                 return Err(Stop::Memory);
             }
-            for &cell in cells {
-                let target = self.vertex(Site::new(cell, memory), state);
-                self.targets.push(target);
+            let (before, mut last) = (self.targets.len(), (NONE, true));
+            for at in cells.clone() {
+                let cell = self.landings[at];
+                if straddles && self.sights[cell.index()] != last.0 {
+                    last = (
+                        self.sights[cell.index()],
+                        monitor.admits(self.sights[cell.index()], state),
+                    );
+                }
+                if last.1 {
+                    let target = self.vertex(Site::new(cell, source.memory), state);
+                    self.targets.push(target);
+                }
             }
-            self.bundles.push((self.targets.len(), marks));
-            self.marks |= marks;
+            if self.targets.len() > before {
+                self.bundles.push((self.targets.len(), marks));
+                self.marks |= marks;
+            }
         }
         Ok(())
     }

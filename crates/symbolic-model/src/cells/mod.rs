@@ -14,8 +14,9 @@ pub use origin::Origin;
 pub use partition::{CellId, Cut};
 use partition::{Cover, Halving, Limit, Partition, Spans};
 
+use crate::observe::Probe;
 use crate::{
-    Fate, Grid, Horizon, Image, Job, Memory, Observer, Plant, Schedule, Span, Stepper, Trace,
+    Band, Fate, Grid, Horizon, Image, Job, Memory, Observer, Plant, Schedule, Span, Stepper, Trace,
 };
 
 const NONE: u32 = u32::MAX;
@@ -165,6 +166,11 @@ impl Abstraction {
     /// A box around a cell.
     pub fn bounds(&self, cell: CellId) -> Vec<Interval> {
         self.grid().bounds(&self.partition.spans(cell))
+    }
+
+    /// The bands at an instant when the state is in a cell.
+    pub fn bands(&self, cell: CellId) -> impl AsRef<[Band]> + use<> {
+        Probe::new(&self.observer).bands(&self.bounds(cell), None)
     }
 
     /// One more than the largest [`CellId::index`].

@@ -27,6 +27,27 @@ pub struct Band {
     motion: Motion,
 }
 
+impl Band {
+    /// The positions from `first` to `last` of a track that has `size`, counted on past a seam.
+    #[inline]
+    fn new(first: usize, last: usize, size: u16, motion: Motion) -> Self {
+        let (size, count) = (usize::from(size), last.saturating_sub(first) + 1);
+        let first = match () {
+            () if count >= size => 0,
+            () if first >= size => first % size,
+            () => first,
+        };
+        // How a track moves between two thresholds makes no difference.
+        let plain = count == 1 && first % 2 == 0 && motion != Motion::INSTANT;
+        let motion = if plain { Motion::LASTS } else { motion };
+        Self {
+            first: first as u16,
+            count: count.min(size) as u16,
+            motion,
+        }
+    }
+}
+
 /// What a track can do, as a set of flags.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Motion(u16);

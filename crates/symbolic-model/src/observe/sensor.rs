@@ -2,19 +2,20 @@
 
 use ode_enclosure::{Batch, Interval, Lanes};
 
+use smallvec::SmallVec;
+
+use super::probe::Probe;
 use super::tracks::Source;
 use super::{Band, Motion, Observer};
 
 /// An observer with the scratch space of one thread.
-#[derive(Debug)]
 pub(crate) struct Sensor<'o, const L: usize> {
     observer: &'o Observer,
     functions: usize,
     start: Vec<Lanes<L>>,
     end: Vec<Lanes<L>>,
     during: Vec<Lanes<L>>,
-    /// Registers for one lane.
-    single: Vec<Interval>,
+    probe: Probe<'o>,
     bands: Vec<Band>,
     joint: Vec<Band>,
 }
@@ -29,26 +30,15 @@ impl<'o, const L: usize> Sensor<'o, L> {
             start: observer.values.registers(Lanes::splat),
             end: observer.values.registers(Lanes::splat),
             during: observer.rates.registers(Lanes::splat),
-            single: observer.values.registers(|value| value),
+            probe: Probe::new(observer),
             bands: Vec::new(),
             joint: Vec::new(),
         }
     }
 
     /// The bands at an instant when the state is within `bounds`.
-    pub(crate) fn instant(&mut self, bounds: &[Interval]) -> &[Band] {
-        let observer = self.observer;
-        self.single[..bounds.len()].copy_from_slice(bounds);
-        observer.values.enclose(&mut self.single);
-        self.bands.clear();
-        self.bands.extend(observer.tracks.iter().map(|track| {
-            let range = match track.source {
-                Source::Variable(i) | Source::Angle(i) => bounds[i],
-                Source::Function(k) => observer.values.output(&self.single, k),
-            };
-            track.band(range, Motion::INSTANT)
-        }));
-        &self.bands
+    pub(crate) fn instant(&mut self, bounds: &[Interval]) -> SmallVec<[Band; 4]> {
+        self.probe.bands(bounds, None)
     }
 
     /// Evaluates the functions on the step that the batch has just attempted.
@@ -97,7 +87,7 @@ impl<'o, const L: usize> Sensor<'o, L> {
     }
 
     /// Reads the bands of one lane during the measured step. Returns in how many directions, over
- /// all tracks, thresholds may be crossed. If there are two, a shorter step might say more.
+    /// all tracks, thresholds may be crossed. If there are two, a shorter step might say more.
     pub(crate) fn segment(&mut self, batch: &Batch<'_, L>, lane: usize) -> u32 {
         let observer = self.observer;
         let mut crossings = 0;

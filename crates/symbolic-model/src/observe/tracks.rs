@@ -21,6 +21,8 @@ pub struct Observer {
     /// The regions, as conditions whose inputs are the positions on the tracks.
     pub(super) logic: Graph,
     pub(super) regions: HashMap<usize, Expr>,
+    /// For each comparison in `logic`, its track and the position on its threshold.
+    pub(super) comparisons: HashMap<Expr, (usize, u16)>,
     /// The functions of the [`Source::Function`] tracks, from the state.
     pub(super) values: Tape,
     /// The same functions and then their time derivatives, from the state and its velocities.
@@ -68,20 +70,7 @@ impl Track {
             );
             (first, last) = (from.clamp(first, last), to.clamp(first, last));
         }
-        let (size, count) = (usize::from(self.size), last.saturating_sub(first) + 1);
-        let first = match () {
-            () if count >= size => 0,
-            () if first >= size => first % size,
-            () => first,
-        };
-        // How a track moves between two thresholds makes no difference.
-        let plain = count == 1 && first % 2 == 0 && motion != Motion::INSTANT;
-        let motion = if plain { Motion::LASTS } else { motion };
-        Band {
-            first: first as u16,
-            count: count.min(size) as u16,
-            motion,
-        }
+        Band::new(first, last, self.size, motion)
     }
 }
 
@@ -104,7 +93,7 @@ impl Observer {
             .iter()
             .map(|&r| builder.skeleton(system.regions()[r].condition()))
             .collect();
-        let roots = builder.place_atoms(&roots);
+        let (roots, comparisons) = builder.place_atoms(&roots);
         let Builder {
             mut graph,
             drafts,
@@ -136,6 +125,7 @@ impl Observer {
         Self {
             tracks,
             logic,
+            comparisons,
             regions: regions.iter().copied().zip(roots).collect(),
             values: Tape::new(&graph, n, &functions),
             rates: Tape::new(&graph, 2 * n, &[functions, rates].concat()),
@@ -360,9 +350,10 @@ impl Builder<'_> {
         self.logic.input(self.atoms.len() - 1)
     }
 
-    /// Replaces each atom by a comparison of positions, now that all thresholds are known.
-    fn place_atoms(&mut self, roots: &[Expr]) -> Vec<Expr> {
-        let mut placed = Vec::new();
+    /// Replaces each atom by a comparison of positions, now that all thresholds are known. Also
+    /// returns [`Observer::comparisons`].
+    fn place_atoms(&mut self, roots: &[Expr]) -> (Vec<Expr>, HashMap<Expr, (usize, u16)>) {
+        let (mut placed, mut comparisons) = (Vec::new(), HashMap::new());
         for &(
             track,
             Comparison {
@@ -391,9 +382,14 @@ impl Builder<'_> {
             } else {
                 (on, position)
             };
-            placed.push(self.logic.binary(Binary::Less, left, right));
+            let comparison = self.logic.binary(Binary::Less, left, right);
+            placed.push(comparison);
+            comparisons.insert(comparison, (track, 2 * before as u16 + 1));
         }
-        self.logic
-            .substitute(roots, |atom| placed.get(atom).copied())
+        (
+            self.logic
+                .substitute(roots, |atom| placed.get(atom).copied()),
+            comparisons,
+        )
     }
 }

@@ -15,11 +15,50 @@ use super::{Band, Motion, Observer};
 /// valuations that the run shows, with repetitions. Two neighbours in it make one letter.
 #[derive(Clone, Debug)]
 pub struct View {
-    /// For each track that the regions read: its index, its size and whether it wraps.
-    tracks: Vec<(usize, u16, bool)>,
-    all_tracks: usize,
+    tracks: Vec<Seen>,
     regions: Tape,
     propositions: usize,
+}
+
+/// A track that the regions read, with only the thresholds that they use.
+#[derive(Clone, Debug)]
+struct Seen {
+    /// The observer's track, and how many positions it has there.
+    track: usize,
+    full_size: u16,
+    wraps: bool,
+    /// The observer's positions on those thresholds, in order.
+    thresholds: Vec<u16>,
+}
+
+impl Seen {
+    fn size(&self) -> u16 {
+        2 * self.thresholds.len() as u16 + u16::from(!self.wraps)
+    }
+
+    fn project(&self, band: Band) -> Band {
+        let position = |full: u16| {
+            let place = self.thresholds.binary_search(&(full % self.full_size));
+            usize::from(full / self.full_size * self.size())
+                + place.map_or_else(|i| 2 * i, |i| 2 * i + 1)
+        };
+        Band::new(
+            position(band.first),
+            position(band.first + band.count - 1),
+            self.size(),
+            band.motion,
+        )
+    }
+
+    /// One of the observer's positions that a position stands for.
+    fn representative(&self, position: u16) -> u16 {
+        let above_last = || (self.thresholds[usize::from(position / 2) - 1] + 1) % self.full_size;
+        match position {
+            0 => 0,
+            _ if position % 2 == 1 => self.thresholds[usize::from(position / 2)],
+            _ => above_last(),
+        }
+    }
 }
 
 /// Where each track of a [`View`] is at one instant.
@@ -46,18 +85,25 @@ impl Observer {
             .map(|region| self.regions.get(region).copied())
             .collect();
         let roots = roots.filter(|roots| roots.len() <= MAX_PROPOSITIONS)?;
-        let describe = |index: usize| {
-            let track = &self.tracks[index];
-            (index, track.size, matches!(track.source, Source::Angle(_)))
+        let parts = self.logic.parts(&roots);
+        let seen = |track: usize| {
+            let wraps = matches!(self.tracks[track].source, Source::Angle(_));
+            let used = parts.iter().filter_map(|part| self.comparisons.get(part));
+            let used = used
+                .filter(|&&(other, _)| other == track)
+                .map(|&(_, on)| on);
+            let mut thresholds: Vec<_> = used.chain(wraps.then_some(1)).collect();
+            thresholds.sort_unstable();
+            thresholds.dedup();
+            Seen {
+                track,
+                full_size: self.tracks[track].size,
+                wraps,
+                thresholds,
+            }
         };
         Some(View {
-            tracks: self
-                .logic
-                .inputs_of(&roots)
-                .into_iter()
-                .map(describe)
-                .collect(),
-            all_tracks: self.tracks.len(),
+            tracks: self.logic.inputs_of(&roots).into_iter().map(seen).collect(),
             regions: Tape::new(&self.logic, self.tracks.len(), &roots),
             propositions: roots.len(),
         })
@@ -67,17 +113,16 @@ impl Observer {
 impl View {
     /// The bands of a segment that matter to this view. All other methods take these.
     pub fn project(&self, segment: &[Band]) -> SmallVec<[Band; 4]> {
-        debug_assert_eq!(segment.len(), self.all_tracks);
         self.tracks
             .iter()
-            .map(|&(track, ..)| segment[track])
+            .map(|seen| seen.project(segment[seen.track]))
             .collect()
     }
 
     /// All vertices of a segment's graph, unless they are more than `limit`.
     pub fn positions(&self, bands: &[Band], limit: usize) -> Option<Vec<Position>> {
         let mut positions = vec![Position(SmallVec::new())];
-        for (band, &(_, size, _)) in bands.iter().zip(&self.tracks) {
+        for (band, size) in bands.iter().zip(self.tracks.iter().map(Seen::size)) {
             if positions.len() * usize::from(band.count) > limit {
                 return None;
             }
@@ -105,7 +150,7 @@ impl View {
     /// Whether a position is a vertex of a segment's graph.
     pub fn admits(&self, bands: &[Band], position: &Position) -> bool {
         let mut tracks = bands.iter().zip(&position.0).zip(&self.tracks);
-        tracks.all(|((band, &at), &(_, size, _))| contains(band, size, at))
+        tracks.all(|((band, &at), seen)| contains(band, seen.size(), at))
     }
 
     /// The positions that a run can go to next.
@@ -114,8 +159,8 @@ impl View {
     /// their thresholds, where a run need not dwell.
     pub fn moves(&self, bands: &[Band], from: &Position) -> Vec<Position> {
         let mut moves = Vec::new();
-        for (index, (band, &(_, size, wraps))) in bands.iter().zip(&self.tracks).enumerate() {
-            let at = from.0[index];
+        for (index, (band, seen)) in bands.iter().zip(&self.tracks).enumerate() {
+            let (at, size, wraps) = (from.0[index], seen.size(), seen.wraps);
             // A track that jumps is walked through the positions in between, unseen.
             let up = (band.motion.has(Motion::RISES) && (wraps || at + 1 < size))
                 .then(|| (at + 1) % size);
@@ -155,8 +200,8 @@ impl View {
     /// The regions that hold at a position.
     pub fn valuation(&self, position: &Position) -> Valuation {
         let mut registers = self.regions.registers(ode_enclosure::Interval::lo);
-        for (&(track, ..), &at) in self.tracks.iter().zip(&position.0) {
-            registers[track] = f64::from(at);
+        for (seen, &at) in self.tracks.iter().zip(&position.0) {
+            registers[seen.track] = f64::from(seen.representative(at));
         }
         self.regions.estimate(&mut registers);
         (0..self.propositions)

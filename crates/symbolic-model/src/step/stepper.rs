@@ -72,7 +72,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
                 fate: Fate::Lost(Box::default()),
             };
             let Some((cases, choices)) = cases.zip(self.choices(job.memory, &job.spans)) else {
-                lost.trace.push(self.sensor.instant(&job.bounds));
+                lost.trace.push(&self.sensor.instant(&job.bounds));
                 lost.fate = Fate::Lost(job.bounds.iter().map(|side| side.mid()).collect());
                 steps.push((index, lost));
                 continue;
@@ -253,7 +253,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
         }
         let exit = self.plant.faces.exit(batch, index, &self.plant.domain);
         // Where times are asked for, even a single crossing is worth pinning down.
- let unclear = self.sensor.segment(batch, index) > u32::from(self.times.is_none());
+        let unclear = self.sensor.segment(batch, index) > u32::from(self.times.is_none());
         if !in_reach || far && (unclear || exit.is_some()) {
             self.batch.reject(index);
             return None;
@@ -415,7 +415,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
     }
 
     fn note_instant(&mut self, lane: &mut Lane<'_>, bounds: &[Interval]) {
-        lane.trace.push(self.sensor.instant(bounds));
+        lane.trace.push(&self.sensor.instant(bounds));
         stamp(&mut self.times, lane);
     }
 
