@@ -46,7 +46,9 @@ pub(super) struct Track {
     /// Enclosures with increasing ends. An angle has three periods of them.
     thresholds: Vec<Interval>,
     /// The number of positions.
-    pub(super) size: u16,
+ pub(super) size: u16,
+ /// The positions on the thresholds that every view keeps.
+ pub(super) landmarks: Vec<u16>,
     /// The first and last position inside the state box.
     possible: (usize, usize),
 }
@@ -93,7 +95,8 @@ impl Observer {
             .iter()
             .map(|&r| builder.skeleton(system.regions()[r].condition()))
             .collect();
-        let (roots, comparisons) = builder.place_atoms(&roots);
+        builder.add_landmarks();
+ let (roots, comparisons) = builder.place_atoms(&roots);
         let Builder {
             mut graph,
             drafts,
@@ -150,7 +153,9 @@ struct Draft {
     function: Expr,
     angle: Option<usize>,
     /// In an order that is proved.
-    thresholds: Vec<Expr>,
+ thresholds: Vec<Expr>,
+ /// Those of the thresholds that every view keeps.
+ landmarks: Vec<Expr>,
 }
 
 impl Draft {
@@ -166,7 +171,10 @@ impl Draft {
         proved.then_some(place)
     }
 
-    /// The first and last position that values between two constants can have.
+    /// The position on one of its thresholds.
+ fn on(&self, threshold: Expr) -> u16 { 2 * self.thresholds.iter().take_while(|&&other| other != threshold).count() as u16 + 1 }
+
+ /// The first and last position that values between two constants can have.
     fn between(&self, graph: &Graph, [lower, upper]: [Expr; 2]) -> (usize, usize) {
         let position = |x| {
             self.search(graph, x)
@@ -215,9 +223,8 @@ impl Draft {
             let (this, after) = (thresholds[i - 1], thresholds[i]);
             thresholds[i - 1] = Interval::new(this.lo().min(after.lo()), this.hi());
         }
-        Track {
-            source,
-            thresholds,
+        let on = |&landmark: &Expr| self.on(landmark);
+ Track { source, thresholds, landmarks: self.landmarks.iter().map(on).collect(),
             size: size as u16,
             possible,
         }
@@ -338,8 +345,7 @@ impl Builder<'_> {
             let thresholds = angle.map(|(_, seam)| seam).into_iter().collect();
             self.drafts.push(Draft {
                 function,
-                angle: angle.map(|(i, _)| i),
-                thresholds,
+                angle: angle.map(|(i, _)| i), thresholds, landmarks: Vec::new(),
             });
             self.drafts.len() - 1
         });
@@ -348,6 +354,22 @@ impl Builder<'_> {
         }
         self.atoms.push((track, comparison));
         self.logic.input(self.atoms.len() - 1)
+    }
+
+    /// Marks the seam and the thirds of each angle. Otherwise a run might seem to stay where it is
+    /// while a set that is wider than some region goes all the way round.
+    fn add_landmarks(&mut self) {
+        for draft in &mut self.drafts {
+            let Some(i) = draft.angle else { continue };
+            let [lower, upper] = self.system.state()[i].range().ends();
+            let (period, three) = (self.graph.binary(Binary::Sub, upper, lower), self.graph.integer(3));
+            let third = self.graph.binary(Binary::Div, period, three);
+            for landmark in [lower, self.graph.binary(Binary::Add, lower, third), self.graph.binary(Binary::Sub, upper, third)] {
+                let Some(place) = draft.search(&self.graph, landmark) else { continue };
+                let place = place.inspect_err(|&place| draft.thresholds.insert(place, landmark));
+                draft.landmarks.push(draft.thresholds[place.unwrap_or_else(|place| place)]);
+            }
+        }
     }
 
     /// Replaces each atom by a comparison of positions, now that all thresholds are known. Also
@@ -362,12 +384,7 @@ impl Builder<'_> {
         ) in &self.atoms
         {
             let draft = &self.drafts[track];
-            let before = draft
-                .thresholds
-                .iter()
-                .take_while(|&&other| other != threshold)
-                .count();
-            let on = self.logic.integer(2 * before as i64 + 1);
+            let on = self.logic.integer(draft.on(threshold).into());
             let mut position = self.logic.input(track);
             if draft.angle.is_some() {
                 let (at_top, top) = (
@@ -384,7 +401,7 @@ impl Builder<'_> {
             };
             let comparison = self.logic.binary(Binary::Less, left, right);
             placed.push(comparison);
-            comparisons.insert(comparison, (track, 2 * before as u16 + 1));
+            comparisons.insert(comparison, (track, draft.on(threshold)));
         }
         (
             self.logic

@@ -92,7 +92,7 @@ impl Observer {
             let used = used
                 .filter(|&&(other, _)| other == track)
                 .map(|&(_, on)| on);
-            let mut thresholds: Vec<_> = used.chain(wraps.then_some(1)).collect();
+            let mut thresholds: Vec<_> = used.chain(self.tracks[track].landmarks.iter().copied()).collect();
             thresholds.sort_unstable();
             thresholds.dedup();
             Seen {

@@ -240,7 +240,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
     /// Adds the attempted segment to the trace, or asks for a shorter one, or ends the step.
     fn observe(&mut self, index: usize, lane: &mut Lane<'_>) -> Option<Fate> {
         let batch = &self.batch;
-        let (mut far, mut in_reach) = (false, true);
+        let (mut far, mut far_round, mut in_reach) = (false, false, true);
         for (i, axis) in self.plant.grid.axes().iter().enumerate() {
             let (tube, start) = (batch.tube()[i].get(index), batch.bounds()[i].get(index));
             let allowed = lane.job.horizon.resolution * lane.job.scale[i].max(0.5 * start.width());
@@ -248,13 +248,15 @@ impl<'a, const L: usize> Stepper<'a, L> {
             if axis.wraps() {
                 // Expressions and thresholds are extended by one period on either side.
                 let ([lower, upper], period) = (axis.ends(), axis.length());
-                in_reach &= tube.lo() > (lower - period).hi() && tube.hi() < (upper + period).lo();
+                far_round |= tube.width() - start.width() > 0.2 * period.lo();
+ in_reach &= tube.lo() > (lower - period).hi() && tube.hi() < (upper + period).lo();
             }
         }
         let exit = self.plant.faces.exit(batch, index, &self.plant.domain);
         // Where times are asked for, even a single crossing is worth pinning down.
-        let unclear = self.sensor.segment(batch, index) > u32::from(self.times.is_none());
-        if !in_reach || far && (unclear || exit.is_some()) {
+        let crossings = self.sensor.segment(batch, index);
+ let unclear = crossings > u32::from(self.times.is_none());
+        if !in_reach || far_round && crossings > 0 || far && (unclear || exit.is_some()) {
             self.batch.reject(index);
             return None;
         }
