@@ -46,9 +46,9 @@ pub(super) struct Track {
     /// Enclosures with increasing ends. An angle has three periods of them.
     thresholds: Vec<Interval>,
     /// The number of positions.
- pub(super) size: u16,
- /// The positions on the thresholds that every view keeps.
- pub(super) landmarks: Vec<u16>,
+    pub(super) size: u16,
+    /// The positions on the thresholds that every view keeps.
+    pub(super) landmarks: Vec<u16>,
     /// The first and last position inside the state box.
     possible: (usize, usize),
 }
@@ -96,7 +96,7 @@ impl Observer {
             .map(|&r| builder.skeleton(system.regions()[r].condition()))
             .collect();
         builder.add_landmarks();
- let (roots, comparisons) = builder.place_atoms(&roots);
+        let (roots, comparisons) = builder.place_atoms(&roots);
         let Builder {
             mut graph,
             drafts,
@@ -153,9 +153,9 @@ struct Draft {
     function: Expr,
     angle: Option<usize>,
     /// In an order that is proved.
- thresholds: Vec<Expr>,
- /// Those of the thresholds that every view keeps.
- landmarks: Vec<Expr>,
+    thresholds: Vec<Expr>,
+    /// Those of the thresholds that every view keeps.
+    landmarks: Vec<Expr>,
 }
 
 impl Draft {
@@ -172,9 +172,16 @@ impl Draft {
     }
 
     /// The position on one of its thresholds.
- fn on(&self, threshold: Expr) -> u16 { 2 * self.thresholds.iter().take_while(|&&other| other != threshold).count() as u16 + 1 }
+    fn on(&self, threshold: Expr) -> u16 {
+        2 * self
+            .thresholds
+            .iter()
+            .take_while(|&&other| other != threshold)
+            .count() as u16
+            + 1
+    }
 
- /// The first and last position that values between two constants can have.
+    /// The first and last position that values between two constants can have.
     fn between(&self, graph: &Graph, [lower, upper]: [Expr; 2]) -> (usize, usize) {
         let position = |x| {
             self.search(graph, x)
@@ -224,7 +231,10 @@ impl Draft {
             thresholds[i - 1] = Interval::new(this.lo().min(after.lo()), this.hi());
         }
         let on = |&landmark: &Expr| self.on(landmark);
- Track { source, thresholds, landmarks: self.landmarks.iter().map(on).collect(),
+        Track {
+            source,
+            thresholds,
+            landmarks: self.landmarks.iter().map(on).collect(),
             size: size as u16,
             possible,
         }
@@ -345,7 +355,9 @@ impl Builder<'_> {
             let thresholds = angle.map(|(_, seam)| seam).into_iter().collect();
             self.drafts.push(Draft {
                 function,
-                angle: angle.map(|(i, _)| i), thresholds, landmarks: Vec::new(),
+                angle: angle.map(|(i, _)| i),
+                thresholds,
+                landmarks: Vec::new(),
             });
             self.drafts.len() - 1
         });
@@ -362,12 +374,23 @@ impl Builder<'_> {
         for draft in &mut self.drafts {
             let Some(i) = draft.angle else { continue };
             let [lower, upper] = self.system.state()[i].range().ends();
-            let (period, three) = (self.graph.binary(Binary::Sub, upper, lower), self.graph.integer(3));
+            let (period, three) = (
+                self.graph.binary(Binary::Sub, upper, lower),
+                self.graph.integer(3),
+            );
             let third = self.graph.binary(Binary::Div, period, three);
-            for landmark in [lower, self.graph.binary(Binary::Add, lower, third), self.graph.binary(Binary::Sub, upper, third)] {
-                let Some(place) = draft.search(&self.graph, landmark) else { continue };
+            for landmark in [
+                lower,
+                self.graph.binary(Binary::Add, lower, third),
+                self.graph.binary(Binary::Sub, upper, third),
+            ] {
+                let Some(place) = draft.search(&self.graph, landmark) else {
+                    continue;
+                };
                 let place = place.inspect_err(|&place| draft.thresholds.insert(place, landmark));
-                draft.landmarks.push(draft.thresholds[place.unwrap_or_else(|place| place)]);
+                draft
+                    .landmarks
+                    .push(draft.thresholds[place.unwrap_or_else(|place| place)]);
             }
         }
     }

@@ -92,7 +92,9 @@ impl Observer {
             let used = used
                 .filter(|&&(other, _)| other == track)
                 .map(|&(_, on)| on);
-            let mut thresholds: Vec<_> = used.chain(self.tracks[track].landmarks.iter().copied()).collect();
+            let mut thresholds: Vec<_> = used
+                .chain(self.tracks[track].landmarks.iter().copied())
+                .collect();
             thresholds.sort_unstable();
             thresholds.dedup();
             Seen {
@@ -142,7 +144,8 @@ impl View {
     /// Where [`Self::positions`] has a vertex.
     pub(super) fn index(&self, bands: &[Band], position: &Position) -> usize {
         let tracks = bands.iter().zip(&position.0).zip(&self.tracks);
-        tracks.fold(0, |index, ((band, &at), &(_, size, _))| {
+        tracks.fold(0, |index, ((band, &at), seen)| {
+            let size = seen.size();
             index * usize::from(band.count) + usize::from((at + size - band.first) % size)
         })
     }

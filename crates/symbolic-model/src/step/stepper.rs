@@ -249,13 +249,13 @@ impl<'a, const L: usize> Stepper<'a, L> {
                 // Expressions and thresholds are extended by one period on either side.
                 let ([lower, upper], period) = (axis.ends(), axis.length());
                 far_round |= tube.width() - start.width() > 0.2 * period.lo();
- in_reach &= tube.lo() > (lower - period).hi() && tube.hi() < (upper + period).lo();
+                in_reach &= tube.lo() > (lower - period).hi() && tube.hi() < (upper + period).lo();
             }
         }
         let exit = self.plant.faces.exit(batch, index, &self.plant.domain);
         // Where times are asked for, even a single crossing is worth pinning down.
         let crossings = self.sensor.segment(batch, index);
- let unclear = crossings > u32::from(self.times.is_none());
+        let unclear = crossings > u32::from(self.times.is_none());
         if !in_reach || far_round && crossings > 0 || far && (unclear || exit.is_some()) {
             self.batch.reject(index);
             return None;
