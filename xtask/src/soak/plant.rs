@@ -75,6 +75,8 @@ const FAMILIES: &[Family] = &[
     ("transcendental", &["[0.5 2] - exp(x)", "sin([1 3]*x) - [0.5 2]*y"]),
     ("transcendental", &["y/(1 + x^2) - [0.5 1]*x", "log(2 + sin(x)) - [0.5 2]*y"]),
     ("slow and fast", &["[0.02 0.1]*([-2 2] - x)", "[2 8]*([-1 1]*x - y)"]),
+    ("kick", &["[0.4 0.8]*(3 - x)", "[20 50]*exp(-((x - [1.6 2.1])/0.01)^2) - [0.5 2]*y"]),
+    ("kick", &["[0.5 1]", "[30 60]/(1 + (150*(x - [1.6 2]))^2)^2 - [0 1]*y"]),
     ("blow-up", &["[0.2 1]*x^2 + [-1 0.5]"]),
     ("saddle", &["[0.2 1]*x + [-1 1]*y", "-[0.5 2]*y"]),
     ("wrapped", &["[0.3 2] + [-1 1]*sin(x)"]),
@@ -129,6 +131,9 @@ impl Plant {
             } else {
                 1e-4
             };
+        }
+        if family == "kick" {
+            (step, least_error) = (0.001, least_error.max(1e-4));
         }
         if wraps {
             // The field may jump at the seam.
