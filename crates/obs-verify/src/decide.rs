@@ -67,7 +67,7 @@ impl<'a> Decision<'a> {
         budget: &'a Budget,
     ) -> Self {
         let part = |formula: Formula| Part {
-            search: Search::new(subject.system, &formula, subject.feedback),
+            search: Search::new(subject.system, &subject.survey, &formula, subject.feedback),
             formula,
             holds: false,
             proof: None,

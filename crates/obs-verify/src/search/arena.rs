@@ -11,7 +11,7 @@ use crate::Witness;
 pub(super) struct Arena<'a> {
     pub(super) simulator: Simulator<'a>,
     pub(super) feedback: Option<&'a dyn Feedback>,
-    pub(super) survey: Survey,
+    pub(super) survey: &'a Survey,
     pub(super) formula: Nnf,
     /// One margin for each proposition.
     pub(super) regions: Margins,
@@ -30,11 +30,11 @@ pub(super) struct Arena<'a> {
 impl<'a> Arena<'a> {
     pub(super) fn new(
         system: &'a System,
+        survey: &'a Survey,
         part: &Formula,
         feedback: Option<&'a dyn Feedback>,
     ) -> Self {
         let simulator = Simulator::new(system);
-        let survey = simulator.survey(feedback);
         let condition = |name: &String| {
             let index = system.region_index(name);
             index.map_or(Expr::ZERO, |index| system.regions()[index].condition())

@@ -185,7 +185,7 @@ impl Climber {
     }
 
     fn restart(&mut self, arena: &Arena) {
-        let (rng, survey) = (&mut self.rng, &arena.survey);
+        let (rng, survey) = (&mut self.rng, arena.survey);
         // Later rounds sometimes look much further ahead.
         let stretch = (1.0 + self.restarts as f64).powf(2.0 * rng.f64().powi(6));
         self.tail = (self.least_tail * stretch).min(1e200);

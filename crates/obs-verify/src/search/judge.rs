@@ -75,7 +75,7 @@ pub(super) struct Judge<'a> {
     /// Whether the last run was stopped by that limit, and whether it came to an end.
     was_cut: bool,
     has_ended: bool,
-    /// The sample instants of the last run, with its states then.
+    /// The sample instants of the last run, each followed by its state then.
     samples: Vec<f64>,
 }
 
@@ -152,7 +152,7 @@ impl<'a> Judge<'a> {
     /// If it does not stand, the error is the length of tail that it took to tell.
     pub(super) fn confirm(&mut self, find: &Find) -> Result<Find, f64> {
         let limit = self.run_limit;
-        self.run_limit *= 4;
+        self.run_limit = (4 * limit).max(5_000_000);
         let confirmed = match find.kind {
             Kind::Prefix(time) => self.confirm_prefix(find, time).ok_or(0.0),
             Kind::Lasso(tail) => self.confirm_lasso(find, tail),
@@ -177,7 +177,7 @@ impl<'a> Judge<'a> {
 
     fn confirm_lasso(&mut self, find: &Find, first_tail: f64) -> Result<Find, f64> {
         let (trial, mut margin, mut tail) = (&find.trial, find.margin, first_tail);
-        let tolerance = if margin < 1e-3 { FINE } else { 0.1 * ROUGH };
+        let tolerance = (1e-3 * margin).clamp(FINE, 0.1 * ROUGH);
         for _ in 0..5 {
             // No whole multiple, so that a cycle is cut at another phase.
             let longer = 2.7 * tail;

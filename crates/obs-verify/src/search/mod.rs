@@ -26,7 +26,7 @@ mod tests;
 use ltl_syntax::Formula;
 use rayon::prelude::*;
 use symbolic_model::System;
-use symbolic_model::simulation::Feedback;
+use symbolic_model::simulation::{Feedback, Survey};
 
 use crate::Witness;
 use crate::budget::Budget;
@@ -58,10 +58,11 @@ impl<'a> Search<'a> {
     /// A search for violations of `part`, whose propositions name regions of `system`.
     pub(crate) fn new(
         system: &'a System,
+        survey: &'a Survey,
         part: &Formula,
         feedback: Option<&'a dyn Feedback>,
     ) -> Self {
-        let arena = Arena::new(system, part, feedback);
+        let arena = Arena::new(system, survey, part, feedback);
         Self {
             climbers: (0..CLIMBERS)
                 .map(|index| Climber::new(index, &arena))

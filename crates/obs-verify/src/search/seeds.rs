@@ -111,7 +111,7 @@ fn switch_at_random(trial: &mut Trial, arena: &Arena, rng: &mut Rng, unit: f64, 
 /// period, and follows it where the period changes with the amplitude.
 fn pump(trial: &mut Trial, judge: &mut Judge, rng: &mut Rng, unit: f64) {
     let arena = judge.arena;
-    let (survey, ranges) = (&arena.survey, arena.simulator.disturbance_ranges());
+    let (survey, ranges) = (arena.survey, arena.simulator.disturbance_ranges());
     let variable = rng.usize(..survey.extent().len());
     let centre = 0.5 * survey.ranges()[variable].iter().sum::<f64>();
     let phase = if rng.bool() {

@@ -3,6 +3,7 @@ use std::fs;
 use std::path::Path;
 
 use model_file::Model;
+use symbolic_model::simulation::survey;
 
 use super::Search;
 use crate::budget::Budget;
@@ -10,11 +11,11 @@ use crate::{Options, Witness};
 
 /// The candidates of calls with growing effort, up to the first call that has any.
 fn first_candidates(model: &Model, spec: &str, most_effort: u64) -> Vec<Witness> {
-    let budget = Budget::new(&Options::default());
+    let (budget, survey) = (Budget::new(&Options::default()), survey(model.system()));
     let parts = model.spec(spec).unwrap().formula().conjuncts();
     let mut searches: Vec<_> = parts
         .iter()
-        .map(|part| Search::new(model.system(), part, None))
+        .map(|part| Search::new(model.system(), &survey, part, None))
         .collect();
     let mut effort = 3000;
     while effort <= most_effort {
@@ -156,6 +157,20 @@ fn a_disturbance_that_pushes_a_run_into_another_basin_is_found() {
 }
 
 #[test]
+fn a_thin_region_that_a_costly_cycle_keeps_crossing_is_found() {
+    // The cusp of the field takes many steps in each turn.
+    let model = r#"(
+        state: { "x": ("-pi", "pi"), "y": (-10, 10) },
+        wrap: ["x"],
+        dynamics: { "x": "1.6", "y": "1.7*cos(x) - 1.4*y + 0.9*sqrt(abs(x))" },
+        initial: { "x": -0.4, "y": -0.9 },
+        regions: { "thin": "0 <= x <= 0.0054" },
+        specs: { "spec": "F G !thin" },
+    )"#;
+    assert_eq!(first_candidate(model, 3000).time(), None);
+}
+
+#[test]
 fn a_start_on_a_circle_is_exactly_on_it() {
     let model = r#"(
         state: { "x": (-2, 2), "y": (-2, 2) },
@@ -203,10 +218,11 @@ fn a_repetition_keeps_step_with_the_control() {
 #[test]
 fn candidates_are_new_each_time_and_the_same_at_any_thread_count() {
     let model = Model::parse(&resonator(0.3, "G tight")).unwrap();
+    let survey = survey(model.system());
     let search_on = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.unwrap().install(|| {
-            let mut search = Search::new(model.system(), model.specs()[0].formula(), None);
+            let mut search = Search::new(model.system(), &survey, model.specs()[0].formula(), None);
             let budget = Budget::new(&Options::default());
             [3000, 10_000, 50_000, 50_000]
                 .map(|effort| search.advance(effort, &budget))
