@@ -36,7 +36,7 @@ pub mod paper;
 mod proof;
 mod reached;
 mod replay;
-
+mod rest;
 mod search;
 mod subject;
 mod synthesis;

@@ -89,6 +89,15 @@ pub(crate) fn replay(
             Followed::Escaped => {}
         }
     }
+    if crate::rest::violates(subject, formula, &candidate, budget) == Some(true) {
+        return (
+            Replay::Proved(Witness {
+                time: None,
+                ..candidate
+            }),
+            follower.work,
+        );
+    }
     let Some((origin, moves)) = handover else {
         return (Replay::Failed, follower.work);
     };

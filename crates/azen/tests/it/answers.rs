@@ -41,6 +41,11 @@ fn quick_traps() {
 }
 
 #[test]
+fn quick_kinds() {
+    check("kinds", Case::is_quick);
+}
+
+#[test]
 fn quick_synthesis() {
     check("synthesis", Case::is_quick);
 }
@@ -48,7 +53,7 @@ fn quick_synthesis() {
 #[test]
 #[ignore = "needs a release build"]
 fn slow_and_hard() {
-    for folder in ["models", "traps", "synthesis"] {
+    for folder in ["models", "traps", "kinds", "synthesis"] {
         check(folder, |case| !case.is_quick());
     }
 }

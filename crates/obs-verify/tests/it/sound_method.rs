@@ -96,6 +96,21 @@ fn a_start_on_a_decimal_threshold_is_not_below_it() {
 }
 
 #[test]
+fn an_unstable_equilibrium_is_a_witness_by_itself() {
+    let system = System::builder()
+        .state("x", -2, 2)
+        .dynamics("x", "(x - 0.1) - (x - 0.1)^3");
+    let system = system
+        .initial_range("x", -0.3, 0.5)
+        .region("away", "abs(x) >= 0.8");
+    let outcome = verify(&system, "F away", Options::default());
+    assert_eq!(
+        outcome.witness().map(|witness| witness.initial()),
+        Some(&[0.1][..])
+    );
+}
+
+#[test]
 fn results_are_the_same_at_any_thread_count() {
     let system = spring()
         .region("tight", "abs(x) <= 0.25")
