@@ -161,16 +161,11 @@ impl Proof {
         let blame = Blame::of(product, required, budget)?;
         tracing::info!(
             round = self.rounds,
-            floor = self.cut.floor(),
             kind = ?self.refiner.kind,
             cells = product.cells(),
             vertices = product.vertex_count(),
-            explored = product.explored(),
-            work_ms = spent / 1_000_000,
-            graph_ms = product.work() / 1_000_000,
-            doom = ?product.dooms.first(),
+            complete = product.is_complete(),
             proved = blame.is_none(),
-            "round"
         );
         let Some(blame) = blame else {
             let sites = (0..product.vertex_count() as u32).map(|vertex| product.site(vertex));
