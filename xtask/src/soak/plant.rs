@@ -75,8 +75,8 @@ const FAMILIES: &[Family] = &[
     ("transcendental", &["[0.5 2] - exp(x)", "sin([1 3]*x) - [0.5 2]*y"]),
     ("transcendental", &["y/(1 + x^2) - [0.5 1]*x", "log(2 + sin(x)) - [0.5 2]*y"]),
     ("slow and fast", &["[0.02 0.1]*([-2 2] - x)", "[2 8]*([-1 1]*x - y)"]),
-    ("kick", &["[0.4 0.8]*(3 - x)", "[20 50]*exp(-((x - [1.6 2.1])/0.01)^2) - [0.5 2]*y"]),
-    ("kick", &["[0.5 1]", "[30 60]/(1 + (150*(x - [1.6 2]))^2)^2 - [0 1]*y"]),
+    ("kick", &["[0.6 1]*(3 - x)", "[80 140]*exp(-((x - [1.6 2])/0.01)^2) + 2*tanh(2*y) - 2*y"]),
+    ("kick", &["[0.6 1]*(3 - x)", "[-60 60]/(1 + (150*(x - [1.6 2]))^2)^2 - [0 1]*(3 - x)*y"]),
     ("blow-up", &["[0.2 1]*x^2 + [-1 0.5]"]),
     ("saddle", &["[0.2 1]*x + [-1 1]*y", "-[0.5 2]*y"]),
     ("wrapped", &["[0.3 2] + [-1 1]*sin(x)"]),
@@ -133,7 +133,7 @@ impl Plant {
             };
         }
         if family == "kick" {
-            (step, least_error) = (0.001, least_error.max(1e-4));
+            (step, least_error) = (0.0005, least_error.max(1e-4));
         }
         if wraps {
             // The field may jump at the seam.
@@ -142,8 +142,15 @@ impl Plant {
                 (step, least_error) = (0.004, 0.02);
             }
         }
+        // With a single run, no width of a set covers up a small error in its enclosure.
+        let is_single = rng.u8(..8) == 0;
+        let count = if is_single {
+            0
+        } else {
+            *pick(rng, &[0, 1, 1, 1, 2])
+        };
         let mut disturbances = Vec::new();
-        for name in &NAMES[DISTURBANCES..][..*pick(rng, &[0, 0, 1, 1, 1, 2])] {
+        for name in &NAMES[DISTURBANCES..][..count] {
             let term = pick(rng, DISTURBANCE_TERMS).replace('@', name);
             rates[rng.usize(..n).max(rng.usize(..n))] += &format!(" + {}", fill(rng, &term, n));
             let size = *pick(rng, &[0.02, 0.05, 0.1, 0.2, 0.4]);
@@ -176,7 +183,7 @@ impl Plant {
             step,
             least_error,
         };
-        plant.draw_sets(rng);
+        plant.draw_sets(rng, is_single);
         plant
     }
 
@@ -192,8 +199,8 @@ impl Plant {
             .collect()
     }
 
-    fn draw_sets(&mut self, rng: &mut Rng) {
-        let is_round = rng.u8(..6) == 0;
+    fn draw_sets(&mut self, rng: &mut Rng, is_single: bool) {
+        let is_round = !is_single && rng.u8(..6) == 0;
         let mut squares = Vec::new();
         let size = *pick(rng, &[0.0, 0.01, 0.05, 0.1, 0.1, 0.25, 0.5]);
         let size = if is_round { size + 0.05 } else { size };
@@ -221,7 +228,7 @@ impl Plant {
             };
             self.state_box
                 .push(ends.map(|end| Text::new(end.to_owned())));
-            let size = if !is_round && rng.u8(..6) == 0 {
+            let size = if is_single || !is_round && rng.u8(..6) == 0 {
                 0.0
             } else {
                 size
@@ -229,6 +236,9 @@ impl Plant {
             self.initial
                 .push((rounded(centre - size, 2), rounded(centre + size, 2)));
             squares.push(format!("({name} - {centre:.1})^2"));
+        }
+        if is_single {
+            self.tags.push("single run");
         }
         if is_round {
             let condition = format!("{} <= {size:.2}^2", squares.join(" + "));

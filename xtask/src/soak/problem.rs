@@ -90,7 +90,17 @@ impl Problem {
         let point = self.visited(rng);
         let here = rounded(level.expression.value(&point), *pick(rng, &[0, 1, 1, 3]));
         let near = |rng: &mut Rng, i: usize| rounded(point[i] + gap * (rng.f64() - 0.5), 3);
+        let is_single = self.scouts.len() == 1;
         match rng.u8(..12) {
+            // A pinhole that a run goes through.
+            _ if rng.u8(..if is_single { 2 } else { 20 }) == 0 => {
+                let square = |i: usize| format!("({} - {})^2", NAMES[i], rounded(point[i], 4));
+                let sum = (0..n).map(square).collect::<Vec<_>>().join(" + ");
+                (
+                    format!("{sum} {below} {}^2", pick(rng, &[0.001, 0.002, 0.005])),
+                    "G!",
+                )
+            }
             // Just around all runs or their ends, or just too small for that.
             kind @ 0..=4 => {
                 let from = if kind < 3 { 0.0 } else { 0.5 };
