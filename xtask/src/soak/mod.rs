@@ -5,12 +5,14 @@
 
 mod expression;
 mod formula;
+mod lookup;
 mod mutants;
 mod oracle;
 mod path;
 mod plant;
 mod problem;
 mod report;
+mod synthesis;
 
 #[cfg(test)]
 mod tests;
@@ -51,6 +53,9 @@ pub(crate) struct Args {
     /// List each problem that stays unknown, or whose witness cannot be told from a near miss
     #[arg(long)]
     verbose: bool,
+    /// Run only the second part, which attacks synthesized controllers
+    #[arg(long)]
+    synthesis: bool,
     /// Print the model of the seed, and do nothing else
     #[arg(long)]
     print: bool,
@@ -67,10 +72,13 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     if args.mutants {
         return mutants::run(args);
     }
+    if args.synthesis {
+        return synthesis::run(args);
+    }
     let report = soak(args)?;
     print!("{report}");
     ensure!(report.contradictions() == 0, "some verdicts are wrong");
-    Ok(())
+    synthesis::run(args)
 }
 
 fn soak(args: &Args) -> Result<Report> {

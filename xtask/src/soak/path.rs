@@ -162,6 +162,7 @@ impl Path {
             least_error,
             distance: 0.0,
             is_calm: false,
+            mode: 0,
             points: vec![first],
         };
         Self {
@@ -180,6 +181,8 @@ struct Follower<'a> {
     /// The greatest distance between the twins so far.
     distance: f64,
     is_calm: bool,
+    /// The mode of the controller, if there is one.
+    mode: usize,
     points: Vec<Point>,
 }
 
@@ -201,6 +204,9 @@ impl Follower<'_> {
                 self.is_calm = false;
                 if !self.sample() {
                     return Ending::Lost;
+                }
+                if let Some(ending) = self.decide(samples - 1) {
+                    return ending;
                 }
             }
             let next_switch = switches.peek().map_or(until, |switch| switch.0);
@@ -243,6 +249,40 @@ impl Follower<'_> {
             }
         }
         is_clear
+    }
+
+    /// Asks the controller, if one is due. A run outside its domain is as bad as one outside the box.
+    fn decide(&mut self, sample: u32) -> Option<Ending> {
+        let control = self.plant.control.as_ref()?;
+        let controller = control
+            .controller
+            .as_ref()
+            .filter(|controller| sample.is_multiple_of(controller.hold))?;
+        let point = self.points.last()?;
+        let radius = if sample == 0 {
+            0.0
+        } else {
+            point.error.min(1e-9 + 2.0 * self.distance)
+        };
+        let corner =
+            |signs: usize| [0, 1, 2].map(|i| point.state[i] + [radius, -radius][signs >> i & 1]);
+        let decision = controller.decide(self.mode, point.state);
+        if (0..8).any(|signs| controller.decide(self.mode, corner(signs)) != decision) {
+            return Some(Ending::Lost);
+        }
+        let Some((inputs, mode)) = decision else {
+            // Rounding may have put a start on the edge of the initial set just outside it.
+            return Some(if sample == 0 {
+                Ending::Lost
+            } else {
+                Ending::Outside
+            });
+        };
+        self.mode = mode;
+        for twin in &mut self.twins {
+            twin[HELD + control.laws.len()..][..inputs.len()].copy_from_slice(inputs);
+        }
+        None
     }
 
     fn double_step(&mut self, time: f64, length: f64) -> Option<Ending> {

@@ -4,6 +4,7 @@
 use fastrand::Rng;
 
 use super::expression::{Expression, Range};
+use super::lookup::Lookup;
 
 /// The state, the held values and the disturbances, in the order in which expressions read them.
 pub(super) const NAMES: [&str; 7] = ["x", "y", "z", "u", "m", "w", "v"];
@@ -24,11 +25,14 @@ impl Text {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Control {
     pub(super) period: f64,
     /// The laws of `u` and, if there is memory, of `m`, which starts at 0.
     pub(super) laws: Vec<Text>,
+    /// The choices for the held values after those, and what chooses.
+    pub(super) inputs: Vec<&'static [f64]>,
+    pub(super) controller: Option<Lookup>,
 }
 
 #[derive(Clone, Debug)]
@@ -169,6 +173,7 @@ impl Plant {
                     .iter()
                     .map(|law| Text::new(fill(rng, law, n)))
                     .collect(),
+                ..Control::default()
             }
         });
         let mut plant = Self {

@@ -235,7 +235,16 @@ impl fmt::Display for Problem {
                 ""
             };
             let period = scaled(&control.period, self.time_unit);
-            writeln!(f, "    control: (period: {period}, law: {laws}{memory}),")?;
+            let inputs = control
+                .inputs
+                .iter()
+                .zip(&NAMES[HELD + control.laws.len()..]);
+            let inputs =
+                map(inputs.map(|(choices, name)| (name.to_string(), format!("{choices:?}"))));
+            writeln!(
+                f,
+                "    control: (period: {period}, law: {laws}{memory}, inputs: {inputs}),"
+            )?;
         }
         let rate = |i: usize| {
             (

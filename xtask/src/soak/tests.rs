@@ -15,6 +15,7 @@ fn a_short_soak_finds_no_contradiction() {
         fail_fast: false,
         verbose: false,
         print: false,
+        synthesis: false,
         mutants: false,
     });
     let report = report.unwrap();

@@ -84,6 +84,15 @@ impl<'t> Game<'t> {
         }
     }
 
+    /// An input under which the run ends the step in the cell where it began.
+    fn resting_input(&self, vertex: u32) -> Option<u32> {
+        let rests =
+            |option: &Move| self.all_outcomes(vertex, option.id, |to| to == (vertex..vertex + 1));
+        self.moves(vertex)
+            .find(rests)
+            .map(|option| option.id >> CHOICE_BITS)
+    }
+
     #[inline]
     fn play(&self, vertex: u32, id: u32) -> (Choice, impl Iterator<Item = Range<u32>>) {
         let (words, landing) = self.table.step(vertex % self.cells, id >> CHOICE_BITS);
@@ -128,13 +137,20 @@ impl<'t> Solved<'t> {
         self.strategy.at(cell).is_some()
     }
 
-    /// The input and the next mode. Once nothing is left to do, any input is right.
+    /// The input and the next mode. Once nothing is left to do, any input is right, and one
+    /// that rests is the least surprising.
     #[inline]
     pub(super) fn decision(&self, mode: u32, cell: u32) -> Option<(u32, u32)> {
-        let vertex = mode * self.game.cells + cell;
+        let (vertex, is_done) = (
+            mode * self.game.cells + cell,
+            self.game.modes.done == Some(mode),
+        );
+        if is_done && let Some(input) = self.game.resting_input(vertex) {
+            return Some((input, mode));
+        }
         match self.strategy.at(vertex) {
             Some(id) => Some((id >> CHOICE_BITS, self.game.play(vertex, id).0.next)),
-            None => (self.game.modes.done == Some(mode)).then_some((0, mode)),
+            None => is_done.then_some((0, mode)),
         }
     }
 

@@ -10,7 +10,7 @@ const FIRST_CELLS: u64 = 512;
 const ONLY_CELLS: u64 = 1 << 16;
 /// No axis is halved this many times more than another.
 const MAX_LEAD: u32 = 3;
-const MAX_AXIS_CELLS: u64 = 1 << 18;
+const MAX_AXIS_CELLS: u64 = 1 << 16;
 /// A step should carry a typical run this many cells, or it cannot be told from standing still.
 const STRIDE: f64 = 2.0;
 const MAX_HOLD: f64 = 256.0;

@@ -2,4 +2,5 @@
 
 mod paper_method;
 mod sound_method;
+mod synthesis;
 mod transition_systems;

@@ -8,15 +8,10 @@ use crate::{System, Variable};
 /// least of the next turn instead. A float stands for the decimal that it prints as.
 pub(super) fn borders(system: &System, variable: &Variable, cells: usize) -> Vec<f64> {
     let ends = variable.range().ends();
-    let exact = system
-        .graph()
-        .exact(ends[0])
-        .zip(system.graph().exact(ends[1]));
-    let exact = exact.and_then(|(lower, upper)| {
-        Some((
-            lower,
-            upper.minus(lower)?.over(&Exact::integer(cells as i64))?,
-        ))
+    let [lower, upper] = ends.map(|end| system.graph().exact(end).and_then(rational));
+    let exact = lower.zip(upper).and_then(|(lower, upper)| {
+        let width = upper.minus(&lower)?.over(&Exact::integer(cells as i64))?;
+        Some((lower, width))
     });
     if let Some(borders) = exact
         .as_ref()
@@ -33,11 +28,15 @@ pub(super) fn borders(system: &System, variable: &Variable, cells: usize) -> Vec
             let floats = std::iter::successors(Some(around.lo()), |x| Some(x.next_up()));
             let mut floats = floats.take_while(|&x| x <= around.hi().next_up());
             let gap = |x| Exact::as_printed(x)?.minus(&border);
-            let least = floats.find(|&x| gap(x).is_some_and(|gap| gap.enclosure().hi() >= 0.0))?;
+            let least = floats.find(|&x| {
+                gap(x)
+                    .and_then(|gap| gap.floor())
+                    .is_some_and(|floor| floor.0 >= 0)
+            })?;
             let is_beyond = is_closed && gap(least)?.to_integer() != Some(0);
             Some(if is_beyond { least.next_down() } else { least })
         });
-        // Cells are enclosed with room for this rounding.
+        // An end such as `sqrt(2)` is known only to within rounding.
         known.unwrap_or_else(|| {
             (lower
                 + (upper - lower) * Interval::point(index as f64) / Interval::point(cells as f64))
@@ -45,6 +44,15 @@ pub(super) fn borders(system: &System, variable: &Variable, cells: usize) -> Vec
         })
     };
     (0..=cells).map(border).collect()
+}
+
+/// The value itself, or if it is a multiple of π, a fraction that no float can tell from it.
+fn rational(value: &Exact) -> Option<Exact> {
+    const PI: &str = "3.14159265358979323846264338327950288419716939937510";
+    if value.plus(&Exact::integer(1)).is_some() {
+        return Some(value.clone());
+    }
+    value.over(&Exact::pi())?.times(&Exact::decimal(PI)?)
 }
 
 /// The borders, if they all have at most 15 digits. Each then prints exactly, and is the quotient of

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::io;
 
 use serde::{Deserialize, Serialize};
-use serde_json::error::Category;
 
 use super::{Controller, ControllerError, Fingerprints, OUTSIDE};
 use crate::table::Layout;
@@ -66,20 +65,17 @@ impl Controller {
                 "this is no controller file; `azen synthesize --out FILE` writes one".into(),
             )
         };
-        let header: Header =
-            serde_json::from_slice(text).map_err(|error| match error.classify() {
-                Category::Eof => {
-                    ControllerError("the controller file is truncated; synthesize it again".into())
-                }
-                _ if text
-                    .windows(KIND.len())
-                    .take(200)
-                    .any(|word| word == KIND.as_bytes()) =>
-                {
-                    damaged(error)
-                }
-                _ => foreign(),
-            })?;
+        let header: Header = serde_json::from_slice(text).map_err(|error| {
+            let is_ours = text.windows(KIND.len()).any(|word| word == KIND.as_bytes());
+            // A cut inside a number shows as a bad number.
+            if error.is_eof() || is_ours && !text.trim_ascii_end().ends_with(b"}") {
+                ControllerError("the controller file is truncated; synthesize it again".into())
+            } else if is_ours {
+                damaged(error)
+            } else {
+                foreign()
+            }
+        })?;
         match (header.kind.as_deref(), header.version) {
             (Some(KIND), Some(VERSION)) => {}
             (Some(KIND), Some(newer)) if newer > VERSION => {

@@ -3,3 +3,4 @@
 mod labelled;
 mod simulation;
 mod steps;
+mod table;
