@@ -1,6 +1,6 @@
 //! Whether runs can leave the state box.
 
-use ode_enclosure::{Batch, Expr, Graph, Interval, Tape};
+use ode_enclosure::{Batch, Binary, Expr, Graph, Interval, Op, Tape};
 
 use crate::{Grid, System};
 
@@ -45,7 +45,13 @@ impl Faces {
             });
             let slope = Tape::new(graph, inputs + 1, &slope);
             for (side, end) in variable.range().ends().into_iter().enumerate() {
-                let velocity = graph.substitute(&[field[axis]], |i| (i == axis).then_some(end));
+                // Jumps keep reading the variable. On the face `x < 0` and `0 < x` would become
+                // one expression and cancel, although they differ on either side of it.
+                let velocity = graph.rewrite(&[field[axis]], |_, old, new| match new {
+                    Op::Input(index) if index as usize == axis => Some(end),
+                    Op::Binary(Binary::ClearlyLess | Binary::Atan2, ..) => Some(old),
+                    _ => None,
+                });
                 guards.push(Guard {
                     face: Face {
                         axis,
@@ -100,7 +106,11 @@ impl Faces {
                 tape.output(&registers, 0)
             };
             let velocity = evaluate(&guard.velocity, &|i, side| {
-                side.intersection(domain[i]).unwrap_or(side)
+                if i == guard.face.axis {
+                    guard.level
+                } else {
+                    side.intersection(domain[i]).unwrap_or(side)
+                }
             });
             let outward = if guard.face.upper {
                 velocity
