@@ -74,7 +74,7 @@ impl Graph {
     }
 
     /// Whether the expression is plainly defined everywhere.
-    fn is_total(&self, expr: Expr) -> bool {
+    pub(super) fn is_total(&self, expr: Expr) -> bool {
         self.parts(&[expr])
             .into_iter()
             .all(|part| match (self.constant(part), self.op(part)) {

@@ -18,7 +18,7 @@ pub struct LinearForm {
 
 impl Graph {
     /// Takes the outer sums and constant factors of an expression apart. Terms that cancel are
-    /// dropped.
+    /// dropped, unless they may be undefined.
     pub fn linear_form(&mut self, expr: Expr) -> LinearForm {
         let mut form = LinearForm {
             terms: Vec::new(),
@@ -45,8 +45,8 @@ impl Graph {
                     vec![(x, self.binary(Binary::Div, factor, c))]
                 }
                 _ => {
-                    form.terms
-                        .extend((factor != Expr::ZERO).then_some((part, factor)));
+                    let counts = factor != Expr::ZERO || !self.is_total(part);
+                    form.terms.extend(counts.then_some((part, factor)));
                     continue;
                 }
             };

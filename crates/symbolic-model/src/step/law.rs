@@ -344,11 +344,13 @@ impl Mode {
     }
 
     /// An undecided comparison that the values depend on. `offset` outputs precede the nodes'.
+    /// One that may be undefined does not count, since forcing it either way would hide that.
     fn undecided(&self, registers: &[Interval], offset: usize) -> Option<usize> {
         if self.switches.is_empty() {
             return None;
         }
-        let truth = |node: usize| self.tape.output(registers, offset + node).truth();
+        let value = |node: usize| self.tape.output(registers, offset + node);
+        let truth = |node: usize| value(node).truth();
         let mut matters: SmallVec<[bool; 128]> = SmallVec::from_elem(false, self.nodes.len());
         for &root in &self.roots {
             matters[root] = true;
@@ -356,7 +358,9 @@ impl Mode {
         for (index, &node) in self.nodes.iter().enumerate().rev() {
             match node {
                 _ if !matters[index] => {}
-                Node::Switch(switch) if truth(index).is_none() => return Some(switch),
+                Node::Switch(switch) if value(index).is_bounded() && truth(index).is_none() => {
+                    return Some(switch);
+                }
                 Node::Switch(_) => {}
                 Node::Other(Op::If(condition, a, b)) => {
                     matters
