@@ -100,13 +100,13 @@ impl Switch {
     pub(super) fn inputs(self, condition: Interval, d: Interval) -> [Interval; INPUTS] {
         let side = match self {
             Self::Jump => condition.truth(),
-            _ if !d.is_bounded() => Some(true),
-            Self::Root => (d.lo > 0.25 * d.hi || d.lo < 0.0).then_some(true),
+            Self::Root => (!d.is_bounded() || d.lo > 0.25 * d.hi || d.lo < 0.0).then_some(true),
+            // It may have overflowed although both sides are fine. The gap is then unbounded too.
+            _ if !d.is_bounded() => None,
             _ if d.lo < 0.0 && d.hi > 0.0 => None,
             Self::Max => Some(d.lo >= 0.0),
             Self::Min => Some(d.hi <= 0.0),
         };
-        // An undefined `d` is in a branch that is not taken, or else there would be no tube.
         let flag = |on| if on { Interval::ONE } else { Interval::ZERO };
         let (slope, gap) = if side.is_some() {
             (Interval::ZERO, Interval::ZERO)
