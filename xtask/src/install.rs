@@ -63,6 +63,13 @@ fn from_packages(directory: &Path) -> Result<()> {
     // The archives ask a registry for each other, so each is put in the registry's place.
     let mut install = cargo(directory)?;
     let version = format!("-{}", env!("CARGO_PKG_VERSION"));
+    install.args([
+        "install",
+        "--root",
+        ".",
+        "--path",
+        &format!("azen{version}"),
+    ]);
     for entry in fs::read_dir(packages)? {
         let archive = entry?.path();
         let file_name = archive
@@ -82,13 +89,7 @@ fn from_packages(directory: &Path) -> Result<()> {
             ]);
         }
     }
-    output(install.args([
-        "install",
-        "--root",
-        ".",
-        "--path",
-        &format!("azen{version}"),
-    ]))?;
+    output(&mut install)?;
     try_command(directory)
 }
 
