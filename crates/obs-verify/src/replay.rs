@@ -7,9 +7,9 @@
 use std::sync::Arc;
 
 use ltl_syntax::Formula;
-use ode_enclosure::{Exact, Expr, Graph, Interval};
+use ode_enclosure::{Binary, Exact, Expr, Graph, Interval};
 use symbolic_model::{
-    Abstraction, Fate, Horizon, Job, Observer, Origin, Range, Schedule, StepLength,
+    Abstraction, Fate, Horizon, Job, Observer, Origin, Range, Schedule, StepLength, Variable,
 };
 
 use crate::Witness;
@@ -139,9 +139,10 @@ impl<'a> Follower<'a> {
         let system = subject.system;
         let mut graph = system.graph().clone();
         let start = members(&mut graph, system.initial().ranges().iter(), &run.initial)?;
-        let condition = graph.substitute(&[system.initial().condition()], |i| {
-            start.get(i).map(|value| value.0)
-        })[0];
+        let seen: Vec<_> = (system.state().iter().zip(&start))
+            .map(|(variable, value)| inside_the_box(&mut graph, variable, value.0))
+            .collect();
+        let condition = graph.substitute(&[system.initial().condition()], |i| *seen.get(i)?)[0];
         if graph.constant(condition)?.truth() != Some(true) {
             return None;
         }
@@ -249,6 +250,22 @@ fn members<'r>(
             .then_some((number, enclosure))
     };
     ranges.zip(values).map(member).collect()
+}
+
+/// The value that expressions see when a variable is at a constant, if that can be proved.
+fn inside_the_box(graph: &mut Graph, variable: &Variable, value: Expr) -> Option<Expr> {
+    if !variable.wraps() {
+        return Some(value);
+    }
+    let (side, [lower, upper]) = (variable.range().enclosure(), variable.range().ends());
+    let turns = ((graph.constant(value)?.hi() - side.lo()) / side.width()).floor();
+    let (turns, period) = (
+        graph.integer(turns as i64),
+        graph.binary(Binary::Sub, upper, lower),
+    );
+    let shift = graph.binary(Binary::Mul, turns, period);
+    let value = graph.binary(Binary::Sub, value, shift);
+    (graph.compare(lower, value)?.is_le() && graph.compare(value, upper)?.is_lt()).then_some(value)
 }
 
 impl Witness {

@@ -1,6 +1,7 @@
 //! Verdicts against known answers.
 
 mod paper_method;
+mod seams;
 mod sound_method;
 mod synthesis;
 mod transition_systems;

@@ -201,6 +201,10 @@ impl Abstraction {
     pub fn roots(&mut self, cut: &Cut, limit: usize, stop: &dyn Fn() -> bool) -> Option<Vec<Site>> {
         let mut cover = Cover::default();
         for (within, _) in wrapped(self.grid(), self.origin.spans()) {
+            // The search would never ask about a sliver beyond a seam, since it need not halve it.
+            if !self.origin.admits(&self.grid().bounds(&within)) {
+                continue;
+            }
             let admits = |(): &(), half: &Halving<'_>| {
                 let common: Spans = half
                     .spans

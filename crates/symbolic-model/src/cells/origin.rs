@@ -3,6 +3,7 @@
 use ode_enclosure::{Binary, Expr, Interval, Tape};
 
 use super::partition::Spans;
+use crate::normal::across_seams;
 use crate::{Axis, Grid, Job, Memory, Span, System};
 
 /// The states and the memory that the runs of an abstraction start with.
@@ -19,7 +20,12 @@ impl Origin {
     /// The initial set of a system.
     pub fn initial(system: &System, grid: &Grid) -> Self {
         let (initial, mut graph) = (system.initial(), system.graph().clone());
-        let condition = Some(initial.condition()).filter(|&condition| condition != Expr::ONE);
+        let mut condition = Some(initial.condition()).filter(|&condition| condition != Expr::ONE);
+        // A wrapped variable's own range may reach across the seam.
+        let mut sides = system.state().iter().zip(initial.ranges());
+        if sides.any(|(x, range)| x.wraps() && x.range().ends() != range.ends()) {
+            condition = condition.map(|condition| across_seams(&mut graph, system, condition));
+        }
         let mut origin = Self {
             spans: Spans::new(),
             bounds: Vec::new(),
