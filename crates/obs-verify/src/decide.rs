@@ -21,7 +21,7 @@ const FIRST_SEARCH: u64 = 2 * MILLISECOND;
 /// After that, proving gets this many times the work of searching.
 const SEARCH_SHARE: u64 = 8;
 /// The work that refuting still gets once the formula can no longer be proved.
-const LAST_TRY: u64 = 500 * MILLISECOND;
+const LAST_TRY: u64 = 300 * MILLISECOND;
 /// How many candidates of one part may wait for their proofs.
 const MAX_PENDING: usize = 3;
 

@@ -182,7 +182,7 @@ impl Axis {
     }
 
     /// The cells that some ticks belong to. Ticks outside the box give indices outside the grid.
-    pub fn cells_of(&self, span: Span) -> std::ops::Range<i64> {
+    pub(crate) fn cells_of(&self, span: Span) -> std::ops::Range<i64> {
         span.start >> self.shift..((span.end - 1) >> self.shift) + 1
     }
 
@@ -233,7 +233,7 @@ impl Axis {
     }
 
     /// The ticks that the values may lie in, inside the state box or not.
-    pub fn ticks(&self, values: Interval) -> Span {
+    pub(crate) fn ticks(&self, values: Interval) -> Span {
         let ticks = self.position(values);
         Span {
             start: floor(ticks.lo(), -FAR),
@@ -243,7 +243,7 @@ impl Axis {
 
     /// Where the points of `span` may be after each has moved by something in `displacement`.
     /// Unlike [`Self::ticks`], this keeps a cell that does not move from touching its neighbours.
-    pub fn moved(&self, span: Span, displacement: Interval) -> Span {
+    pub(crate) fn moved(&self, span: Span, displacement: Interval) -> Span {
         let ticks = displacement / self.tick;
         let end = self.with_upper_face(span).end;
         Span {
@@ -253,7 +253,7 @@ impl Axis {
     }
 
     /// Of an axis that does not wrap, the ticks that own the points of `span` inside the box.
-    pub fn confine(&self, span: Span) -> Span {
+    pub(crate) fn confine(&self, span: Span) -> Span {
         let all = self.span();
         // The upper face lies in the tick after the last, and belongs to the last.
         let start = if span.start == all.end {

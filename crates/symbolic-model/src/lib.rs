@@ -49,9 +49,8 @@ pub use controller::{Controller, ControllerError, Decision};
 pub use grid::{Axis, Grid, ModelError, Span};
 pub use observe::{Band, Dwell, Observer, Position, Trace, View};
 pub use observe::{Prefix, Words};
-pub use step::{
-    Face, Fate, Horizon, Image, Job, Landing, Memory, Plant, Policy, Schedule, Step, Stepper,
-};
+pub(crate) use step::Stepper;
+pub use step::{Face, Fate, Horizon, Image, Job, Landing, Memory, Plant, Policy, Schedule, Step};
 pub use system::{BuildError, Part, Place, Section, SystemBuilder};
 pub use system::{Control, GridHint, Held, Initial, Range, Region, System, Variable};
 pub use table::{Scope, StepTable, TablePlan};

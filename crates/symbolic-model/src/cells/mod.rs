@@ -187,7 +187,8 @@ impl Abstraction {
             + self.transitions.len() * size_of::<Transition>()
     }
 
-    /// The work spent on steps so far, in the units of [`Plant::cost`].
+    /// The work spent on steps so far, in about nanoseconds. It is counted, so it is the same on
+    /// every run.
     pub fn work(&self) -> u64 {
         self.work
     }

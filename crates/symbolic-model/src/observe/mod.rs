@@ -5,6 +5,7 @@
 //! segment of a step, a [`Band`] says which positions a track can have and how it can move.
 //! A [`View`] turns that into the observation graph of some regions.
 
+mod compile;
 mod probe;
 mod sensor;
 mod tracks;

@@ -27,7 +27,7 @@ pub struct Horizon {
 
 impl Horizon {
     /// A fixed number of pieces of the schedule.
-    pub fn pieces(pieces: u32) -> Self {
+    pub(crate) fn pieces(pieces: u32) -> Self {
         let never = f64::INFINITY;
         Self {
             pieces,

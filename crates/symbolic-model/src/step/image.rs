@@ -65,12 +65,12 @@ impl Image {
     }
 
     /// Whether no run lands inside the state box.
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.spans.iter().any(|span| span.is_empty())
     }
 
     /// Whether a box of ticks may meet the image. It is not wrapped here.
-    pub fn meets(&self, cell: &[Span]) -> bool {
+    pub(crate) fn meets(&self, cell: &[Span]) -> bool {
         self.spans
             .iter()
             .zip(cell)

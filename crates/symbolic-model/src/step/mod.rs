@@ -19,7 +19,7 @@ pub use faces::Face;
 pub use horizon::Horizon;
 pub use image::Image;
 pub use schedule::Schedule;
-pub use stepper::Stepper;
+pub(crate) use stepper::Stepper;
 
 use crate::normal::{across_cuts, across_seams};
 use crate::{Grid, ModelError, Span, System, Trace};
@@ -95,7 +95,7 @@ impl Plant {
 
     /// The one step of a job, with a time for each segment of its trace by which the runs have
     /// gone through the trace up to there; `None` if the control is not the same for all its runs.
-    /// Also the work done, in the units of [`Self::cost`].
+    /// Also the work done, in about nanoseconds.
     pub fn follow(
         &self,
         schedule: &Schedule,
@@ -127,7 +127,7 @@ impl Plant {
 
     /// Roughly the nanoseconds that one lane takes for one attempt, as a unit of work that is the
     /// same on every run.
-    pub fn cost(&self) -> u64 {
+    pub(crate) fn cost(&self) -> u64 {
         100 + self.flow.cost() as u64
     }
 }
@@ -153,13 +153,13 @@ pub struct Memory {
 
 impl Memory {
     /// The memory of the [`Policy`].
-    pub fn policy(self) -> u32 {
+    pub(crate) fn policy(self) -> u32 {
         self.policy
     }
 
     /// This memory with that of the [`Policy`] replaced.
     #[must_use]
-    pub fn with_policy(self, policy: u32) -> Self {
+    pub(crate) fn with_policy(self, policy: u32) -> Self {
         Self { policy, ..self }
     }
 }
@@ -176,7 +176,7 @@ pub struct Job {
 
 impl Job {
     /// A step from all of a cell, with errors weighed against its sides.
-    pub fn cell(grid: &Grid, spans: &[Span], memory: Memory, horizon: Horizon) -> Self {
+    pub(crate) fn cell(grid: &Grid, spans: &[Span], memory: Memory, horizon: Horizon) -> Self {
         let bounds: SmallVec<_> = grid
             .axes()
             .iter()

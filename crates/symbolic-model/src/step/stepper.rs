@@ -10,7 +10,7 @@ use crate::observe::Sensor;
 use crate::{Axis, Observer, Span, Trace};
 
 /// Takes steps, `L` at a time. Each thread needs its own.
-pub struct Stepper<'a, const L: usize> {
+pub(crate) struct Stepper<'a, const L: usize> {
     plant: &'a Plant,
     schedule: &'a Schedule,
     batch: Batch<'a, L>,
@@ -43,7 +43,7 @@ struct Lane<'j> {
 
 impl<'a, const L: usize> Stepper<'a, L> {
     /// A stepper that watches the observer's regions.
-    pub fn new(plant: &'a Plant, schedule: &'a Schedule, observer: &'a Observer) -> Self {
+    pub(crate) fn new(plant: &'a Plant, schedule: &'a Schedule, observer: &'a Observer) -> Self {
         let (batch, sensor) = (Batch::new(&plant.flow), Sensor::new(observer));
         Self {
             plant,
@@ -58,7 +58,7 @@ impl<'a, const L: usize> Stepper<'a, L> {
 
     /// The steps of all jobs, in order, each with the index of its job. Once `stop` says so,
     /// unfinished steps are lost.
-    pub fn run(&mut self, jobs: &[Job], stop: &dyn Fn() -> bool) -> Vec<(usize, Step)> {
+    pub(crate) fn run(&mut self, jobs: &[Job], stop: &dyn Fn() -> bool) -> Vec<(usize, Step)> {
         let mut steps = Vec::with_capacity(jobs.len());
         let mut lanes = Vec::with_capacity(L);
         self.batch.clear();
@@ -111,14 +111,14 @@ impl<'a, const L: usize> Stepper<'a, L> {
     }
 
     /// Boxes that hold the runs of some jobs throughout their steps, one after the other.
-    pub fn tubes(&mut self, jobs: &[Job], stop: &dyn Fn() -> bool) -> Vec<Interval> {
+    pub(crate) fn tubes(&mut self, jobs: &[Job], stop: &dyn Fn() -> bool) -> Vec<Interval> {
         self.tubes = Some(Vec::new());
         self.run(jobs, stop);
         self.tubes.take().unwrap_or_default()
     }
 
     /// The work done so far, in the units of [`Plant::cost`].
-    pub fn work(&self) -> u64 {
+    pub(crate) fn work(&self) -> u64 {
         self.attempts * self.plant.cost()
     }
 
