@@ -1,17 +1,11 @@
 //! Several intervals side by side, laid out for SIMD instructions.
+//!
+//! A function marked `#[multiversion]` is compiled both for AVX2 and for the baseline, and the
+//! processor decides at run time. Whatever it calls on lanes must be inlined into it.
 
 use std::ops::{Add, Mul, Sub};
 
 use crate::Interval;
-
-/// Defines a function once for each instruction set, and picks the best at run time.
-macro_rules! simd {
-    ($function:item) => {
-        #[multiversion::multiversion(targets("x86_64+avx+avx2"))]
-        $function
-    };
-}
-pub(crate) use simd;
 
 /// One interval for each of `L` independent problems.
 #[derive(Clone, Copy, Debug)]

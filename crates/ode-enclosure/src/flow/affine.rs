@@ -5,12 +5,14 @@
 //! enclosed by a Taylor polynomial in mean-value form with a Lagrange remainder, and the difference
 //! by the variation of constants. Where that fails or is worse, the step times the velocities does.
 
+use multiversion::multiversion;
+
 use super::Flow;
 use super::smoothing::Smoothing;
 use super::tube::{self, Tube};
 use super::zonotope::{AffineMap, Floats, Zonotope};
 use crate::interval::{max, select};
-use crate::lanes::{lanes, simd};
+use crate::lanes::lanes;
 use crate::{Interval, Lanes};
 
 /// What a step starts from.
@@ -95,7 +97,6 @@ impl<'f, const L: usize> Linearization<'f, L> {
 }
 
 /// The nominal value of a parameter, and how far from it the parameter may be.
-
 #[inline(always)]
 fn nominal<const L: usize>(range: &Lanes<L>) -> (Lanes<L>, Lanes<L>) {
     let mid = lanes!(|l| Interval::point(range.get(l).mid()));
@@ -130,199 +131,235 @@ fn with_identity<const L: usize>(entry: Lanes<L>, on_diagonal: bool) -> Lanes<L>
     }
 }
 
-simd! {
-    /// With `T` the Taylor polynomial, a nominal run from `x` ends in
-    /// `T(centre) + slopes(box) (x - centre) + remainder(tube)`.
-    fn taylor_step<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
-        let (n, carried) = (flow.state, flow.carried());
-        let loaded = load(&mut this.taylor, start.bounds, &this.smoothing.parameters);
-        for (register, centre) in this.taylor[loaded..].iter_mut().zip(&start.set.centre) {
-            *register = points(centre);
-        }
-        this.taylor[loaded + carried..][..n].copy_from_slice(&this.smoothing.around);
-        this.taylor[loaded + carried + n] = *start.step;
-        flow.taylor.enclose(&mut this.taylor);
-        for i in 0..n {
-            let motion = flow.taylor.output(&this.taylor, i);
-            let remainder = flow.taylor.output(&this.taylor, n + i);
-            this.map.at_centre[i] = points(&start.set.centre[i]) + (motion + remainder);
-            for l in 0..L {
-                this.truncation[i][l] = remainder.get(l).radius();
-            }
-            for j in 0..carried {
-                let entry = flow.taylor.output(&this.taylor, (j + 2) * n + i);
-                this.map.matrix[i * carried + j] = with_identity(entry, i == j);
-            }
-        }
-        // The remainder is bounded only if the field is smooth, and every row relies on that.
-        let smooth = tube::all_bounded(&this.map.at_centre, start.active);
-        let enclosed = tube::all_bounded(&this.smoothing.around, start.active);
-        if smooth.contains(&false) || enclosed.contains(&false) {
-            for end in &mut this.map.at_centre {
-                *end = lanes!(|l| select(smooth[l] & enclosed[l], end.get(l), Interval::ANYTHING));
-            }
-        }
+/// With `T` the Taylor polynomial, a nominal run from `x` ends in
+/// `T(centre) + slopes(box) (x - centre) + remainder(tube)`.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn taylor_step<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
+    let (n, carried) = (flow.state, flow.carried());
+    let loaded = load(&mut this.taylor, start.bounds, &this.smoothing.parameters);
+    for (register, centre) in this.taylor[loaded..].iter_mut().zip(&start.set.centre) {
+        *register = points(centre);
     }
-}
-
-simd! {
-    /// Encloses the Jacobian `J` on the tube, and bounds how much it can stretch a vector.
-    fn evaluate_slopes<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
-        let n = flow.state;
-        let inputs = load(&mut this.slopes, start.bounds, &this.smoothing.parameters);
-        this.slopes[..n].copy_from_slice(&this.smoothing.around);
-        for (at, range) in (flow.carried()..).zip(&this.smoothing.parameters) {
-            this.slopes[2 * inputs + at] = *range - this.slopes[at];
-            this.slopes[inputs + at] = *range;
-        }
-        flow.slopes.enclose(&mut this.slopes);
-
-        // A plain norm would be useless for variables of very different sizes. Any positive
-        // weights are sound; a few rounds of power iteration make them good.
-        const ROUNDS: usize = 3;
-        let margin = 1.0 + (n + 8) as f64 * f64::EPSILON;
-        this.weights.copy_from_slice(start.scale);
-        let mut theta = Lanes::<L>::ZERO;
-        for round in 0..ROUNDS {
-            for i in 0..n {
-                let mut stretched = [0.0; L];
-                for j in 0..n {
-                    let slope = this.slope(flow, i, j);
-                    for l in 0..L {
-                        stretched[l] += slope.get(l).magnitude() * this.weights[j][l];
-                    }
-                }
-                for l in 0..L {
-                    stretched[l] = (stretched[l] + crate::interval::TINY) * start.step.get(l).hi * margin;
-                }
-                if round + 1 < ROUNDS {
-                    for l in 0..L {
-                        this.weights[i][l] = start.scale[i][l] + 2.0 * stretched[l];
-                    }
-                } else {
-                    theta = lanes!(|l| theta.get(l).max(Interval::point(stretched[l] / this.weights[i][l])));
-                }
-            }
-        }
+    this.taylor[loaded + carried..][..n].copy_from_slice(&this.smoothing.around);
+    this.taylor[loaded + carried + n] = *start.step;
+    flow.taylor.enclose(&mut this.taylor);
+    for i in 0..n {
+        let motion = flow.taylor.output(&this.taylor, i);
+        let remainder = flow.taylor.output(&this.taylor, n + i);
+        this.map.at_centre[i] = points(&start.set.centre[i]) + (motion + remainder);
         for l in 0..L {
-            let theta = theta.get(l).magnitude();
-            this.growth[l] = if theta < 0.99 { theta / (1.0 - theta) * (1.0 + 1e-12) } else { f64::NAN };
+            this.truncation[i][l] = remainder.get(l).radius();
+        }
+        for j in 0..carried {
+            let entry = flow.taylor.output(&this.taylor, (j + 2) * n + i);
+            this.map.matrix[i * carried + j] = with_identity(entry, i == j);
+        }
+    }
+    // The remainder is bounded only if the field is smooth, and every row relies on that.
+    let smooth = tube::all_bounded(&this.map.at_centre, start.active);
+    let enclosed = tube::all_bounded(&this.smoothing.around, start.active);
+    if smooth.contains(&false) || enclosed.contains(&false) {
+        for end in &mut this.map.at_centre {
+            *end = lanes!(|l| select(smooth[l] & enclosed[l], end.get(l), Interval::ANYTHING));
         }
     }
 }
 
-simd! {
-    /// Sets `product` to `J · V`, where `V` encloses each solution of `v' = J(t) v` that starts in
-    /// `b`, column `column` of the slopes. They obey `|v - b| ≤ θ |v|` in the weighted norm.
-    fn bend<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, step: &Lanes<L>, column: usize) {
-        let n = flow.state;
-        let mut norm = [0.0; L];
+/// Encloses the Jacobian `J` on the tube, and bounds how much it can stretch a vector.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn evaluate_slopes<const L: usize>(
+    this: &mut Linearization<'_, L>,
+    flow: &Flow,
+    start: &Start<'_, L>,
+) {
+    let n = flow.state;
+    let inputs = load(&mut this.slopes, start.bounds, &this.smoothing.parameters);
+    this.slopes[..n].copy_from_slice(&this.smoothing.around);
+    for (at, range) in (flow.carried()..).zip(&this.smoothing.parameters) {
+        this.slopes[2 * inputs + at] = *range - this.slopes[at];
+        this.slopes[inputs + at] = *range;
+    }
+    flow.slopes.enclose(&mut this.slopes);
+
+    // A plain norm would be useless for variables of very different sizes. Any positive
+    // weights are sound; a few rounds of power iteration make them good.
+    const ROUNDS: usize = 3;
+    let margin = 1.0 + (n + 8) as f64 * f64::EPSILON;
+    this.weights.copy_from_slice(start.scale);
+    let mut theta = Lanes::<L>::ZERO;
+    for round in 0..ROUNDS {
         for i in 0..n {
-            let b = this.slope(flow, i, column);
+            let mut stretched = [0.0; L];
+            for j in 0..n {
+                let slope = this.slope(flow, i, j);
+                for l in 0..L {
+                    stretched[l] += slope.get(l).magnitude() * this.weights[j][l];
+                }
+            }
             for l in 0..L {
-                let size = b.get(l).magnitude() / this.weights[i][l];
-                norm[l] = max(norm[l], size) + (norm[l] + size) * 0.0;
+                stretched[l] =
+                    (stretched[l] + crate::interval::TINY) * start.step.get(l).hi * margin;
+            }
+            if round + 1 < ROUNDS {
+                for l in 0..L {
+                    this.weights[i][l] = start.scale[i][l] + 2.0 * stretched[l];
+                }
+            } else {
+                theta = lanes!(|l| theta
+                    .get(l)
+                    .max(Interval::point(stretched[l] / this.weights[i][l])));
             }
         }
+    }
+    for l in 0..L {
+        let theta = theta.get(l).magnitude();
+        this.growth[l] = if theta < 0.99 {
+            theta / (1.0 - theta) * (1.0 + 1e-12)
+        } else {
+            f64::NAN
+        };
+    }
+}
+
+/// Sets `product` to `J · V`, where `V` encloses each solution of `v' = J(t) v` that starts in
+/// `b`, column `column` of the slopes. They obey `|v - b| ≤ θ |v|` in the weighted norm.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn bend<const L: usize>(
+    this: &mut Linearization<'_, L>,
+    flow: &Flow,
+    step: &Lanes<L>,
+    column: usize,
+) {
+    let n = flow.state;
+    let mut norm = [0.0; L];
+    for i in 0..n {
+        let b = this.slope(flow, i, column);
+        for l in 0..L {
+            let size = b.get(l).magnitude() / this.weights[i][l];
+            norm[l] = max(norm[l], size) + (norm[l] + size) * 0.0;
+        }
+    }
+    for i in 0..n {
+        let drift = lanes!(|l| {
+            let most = norm[l] * this.growth[l] * this.weights[i][l] + crate::interval::TINY;
+            Interval::raw(-most, most)
+        });
+        this.vector[i] = this.slope(flow, i, column) + drift;
+    }
+    this.multiply(flow);
+    let during = lanes!(|l| Interval::raw(0.0, step.get(l).hi));
+    for i in 0..n {
+        this.vector[i] = this.slope(flow, i, column) + during * this.product[i];
+    }
+    this.multiply(flow);
+}
+
+/// A run differs from its nominal run by `∫ (B + (h - s) C) δ(s) ds`, where `δ` is how far
+/// the disturbance is from nominal, `B` its column of the Jacobian and `C` comes from [`bend`].
+/// Writing `h - s` as `h/2 + (h/2 - s)` leaves one generator for the mean of `δ`, and a rest
+/// of `h²/4 · |C| · |δ|` however `δ` switches.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn add_disturbances<const L: usize>(
+    this: &mut Linearization<'_, L>,
+    flow: &Flow,
+    start: &Start<'_, L>,
+) {
+    let (n, step) = (flow.state, *start.step);
+    let half = step * Lanes::splat(Interval::point(0.5));
+    for (k, range) in start.disturbances.iter().enumerate() {
+        let spread = nominal(range).1;
+        bend(this, flow, start.step, n + k);
         for i in 0..n {
-            let drift = lanes!(|l| {
-                let most = norm[l] * this.growth[l] * this.weights[i][l] + crate::interval::TINY;
-                Interval::raw(-most, most)
+            let push = step * (this.slope(flow, i, n + k) + half * this.product[i]) * spread;
+            let rest = half * half * this.product[i] * spread;
+            let unpushed = lanes!(|l| {
+                let error = crate::interval::up(push.get(l).radius() + rest.get(l).magnitude());
+                Interval::raw(-error, error)
             });
-            this.vector[i] = this.slope(flow, i, column) + drift;
-        }
-        this.multiply(flow);
-        let during = lanes!(|l| Interval::raw(0.0, step.get(l).hi));
-        for i in 0..n {
-            this.vector[i] = this.slope(flow, i, column) + during * this.product[i];
-        }
-        this.multiply(flow);
-    }
-}
-
-simd! {
-    /// A run differs from its nominal run by `∫ (B + (h - s) C) δ(s) ds`, where `δ` is how far
-    /// the disturbance is from nominal, `B` its column of the Jacobian and `C` comes from [`bend`].
-    /// Writing `h - s` as `h/2 + (h/2 - s)` leaves one generator for the mean of `δ`, and a rest
-    /// of `h²/4 · |C| · |δ|` however `δ` switches.
-    fn add_disturbances<const L: usize>(this: &mut Linearization<'_, L>, flow: &Flow, start: &Start<'_, L>) {
-        let (n, step) = (flow.state, *start.step);
-        let half = step * Lanes::splat(Interval::point(0.5));
-        for (k, range) in start.disturbances.iter().enumerate() {
-            let spread = nominal(range).1;
-            bend(this, flow, start.step, n + k);
-            for i in 0..n {
-                let push = step * (this.slope(flow, i, n + k) + half * this.product[i]) * spread;
-                let rest = half * half * this.product[i] * spread;
-                let unpushed = lanes!(|l| {
-                    let error = crate::interval::up(push.get(l).radius() + rest.get(l).magnitude());
-                    Interval::raw(-error, error)
-                });
-                this.map.at_centre[i] = this.map.at_centre[i] + unpushed;
-                for l in 0..L {
-                    this.map.pushes[k * n + i][l] = push.get(l).mid();
-                    this.truncation[i][l] += 0.5 * rest.get(l).magnitude();
-                }
-            }
-        }
-    }
-}
-
-simd! {
-    /// The same bound for the gaps, with `δ` already in their column. They get no generator.
-    fn add_gaps<const L: usize>(
-        this: &mut Linearization<'_, L>,
-        flow: &Flow,
-        start: &Start<'_, L>,
-        gapped: &[bool; L],
-    ) {
-        let (step, column) = (*start.step, flow.state + flow.disturbances);
-        let half = step * Lanes::splat(Interval::point(0.5));
-        bend(this, flow, start.step, column);
-
-        for i in 0..flow.state {
-            let effect = step * (this.slope(flow, i, column) + half * this.product[i]);
-            let end = this.map.at_centre[i] + effect;
-            this.map.at_centre[i] = lanes!(|l| select(gapped[l], end.get(l), this.map.at_centre[i].get(l)));
+            this.map.at_centre[i] = this.map.at_centre[i] + unpushed;
             for l in 0..L {
-                // A shorter step has a shorter tube, and so somewhat narrower gaps.
-                this.truncation[i][l] += if gapped[l] { 0.05 * effect.get(l).radius() } else { 0.0 };
+                this.map.pushes[k * n + i][l] = push.get(l).mid();
+                this.truncation[i][l] += 0.5 * rest.get(l).magnitude();
             }
         }
     }
 }
 
-simd! {
-    /// Replaces each row that is worse than `x + step · f(tube)`, which always holds.
-    fn bounded_step<const L: usize>(this: &mut Linearization<'_, L>, start: &Start<'_, L>, tube: &Tube<'_, L>) {
-        let (n, carried) = (tube.rates.len(), start.bounds.len());
-        for i in 0..n {
-            let plain = points(&start.set.centre[i]) + *start.step * tube.rates[i];
-            let error = this.map.error(i, start.reach);
-            let mut keep = [true; L];
+/// The same bound for the gaps, with `δ` already in their column. They get no generator.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn add_gaps<const L: usize>(
+    this: &mut Linearization<'_, L>,
+    flow: &Flow,
+    start: &Start<'_, L>,
+    gapped: &[bool; L],
+) {
+    let (step, column) = (*start.step, flow.state + flow.disturbances);
+    let half = step * Lanes::splat(Interval::point(0.5));
+    bend(this, flow, start.step, column);
+
+    for i in 0..flow.state {
+        let effect = step * (this.slope(flow, i, column) + half * this.product[i]);
+        let end = this.map.at_centre[i] + effect;
+        this.map.at_centre[i] =
+            lanes!(|l| select(gapped[l], end.get(l), this.map.at_centre[i].get(l)));
+        for l in 0..L {
+            // A shorter step has a shorter tube, and so somewhat narrower gaps.
+            this.truncation[i][l] += if gapped[l] {
+                0.05 * effect.get(l).radius()
+            } else {
+                0.0
+            };
+        }
+    }
+}
+
+/// Replaces each row that is worse than `x + step · f(tube)`, which always holds.
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn bounded_step<const L: usize>(
+    this: &mut Linearization<'_, L>,
+    start: &Start<'_, L>,
+    tube: &Tube<'_, L>,
+) {
+    let (n, carried) = (tube.rates.len(), start.bounds.len());
+    for i in 0..n {
+        let plain = points(&start.set.centre[i]) + *start.step * tube.rates[i];
+        let error = this.map.error(i, start.reach);
+        let mut keep = [true; L];
+        for l in 0..L {
+            // Ties go to the linear row, also when both errors are mere rounding.
+            let alternative = plain.get(l).radius();
+            let rounding = 1e-14 * (plain.get(l).magnitude() + start.reach[i][l]);
+            keep[l] = (error[l] <= alternative + rounding) & !tube.clipped[l];
+            this.error[i][l] = if keep[l] { error[l] } else { alternative };
+            // Without derivatives, the error is of first order in the step.
+            let first_order = if error[l] < f64::INFINITY {
+                alternative
+            } else {
+                0.0
+            };
+            this.truncation[i][l] = if keep[l] {
+                this.truncation[i][l]
+            } else {
+                crate::interval::min(this.truncation[i][l], first_order)
+            };
+        }
+        if (0..L).all(|l| keep[l] | !start.active[l]) {
+            continue;
+        }
+        this.map.at_centre[i] =
+            lanes!(|l| select(keep[l], this.map.at_centre[i].get(l), plain.get(l)));
+        for j in 0..carried {
+            let identity = if i == j {
+                Interval::ONE
+            } else {
+                Interval::ZERO
+            };
+            let entry = &mut this.map.matrix[i * carried + j];
+            *entry = lanes!(|l| select(keep[l], entry.get(l), identity));
+        }
+        for push in this.map.pushes.iter_mut().skip(i).step_by(n) {
             for l in 0..L {
-                // Ties go to the linear row, also when both errors are mere rounding.
-                let alternative = plain.get(l).radius();
-                let rounding = 1e-14 * (plain.get(l).magnitude() + start.reach[i][l]);
-                keep[l] = (error[l] <= alternative + rounding) & !tube.clipped[l];
-                this.error[i][l] = if keep[l] { error[l] } else { alternative };
-                // Without derivatives, the error is of first order in the step.
-                let first_order = if error[l] < f64::INFINITY { alternative } else { 0.0 };
-                this.truncation[i][l] = if keep[l] { this.truncation[i][l] } else { crate::interval::min(this.truncation[i][l], first_order) };
-            }
-            if (0..L).all(|l| keep[l] | !start.active[l]) {
-                continue;
-            }
-            this.map.at_centre[i] = lanes!(|l| select(keep[l], this.map.at_centre[i].get(l), plain.get(l)));
-            for j in 0..carried {
-                let identity = if i == j { Interval::ONE } else { Interval::ZERO };
-                let entry = &mut this.map.matrix[i * carried + j];
-                *entry = lanes!(|l| select(keep[l], entry.get(l), identity));
-            }
-            for push in this.map.pushes.iter_mut().skip(i).step_by(n) {
-                for l in 0..L {
-                    push[l] = if keep[l] { push[l] } else { 0.0 };
-                }
+                push[l] = if keep[l] { push[l] } else { 0.0 };
             }
         }
     }

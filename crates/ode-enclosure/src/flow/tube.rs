@@ -1,8 +1,10 @@
 //! The box that runs stay in during one step.
 
+use multiversion::multiversion;
+
 use super::Flow;
 use crate::interval::{TINY, max, min, select};
-use crate::lanes::{lanes, simd};
+use crate::lanes::lanes;
 use crate::{Interval, Lanes, Tape};
 
 /// How often a candidate is enlarged before the step counts as too long.
@@ -99,66 +101,65 @@ impl<'f, const L: usize> Tube<'f, L> {
     }
 }
 
-simd! {
-    /// Finds the tube for a step of at most `step`, after [`Tube::begin`].
-    ///
-    /// If `start + [0, step] · f(T)` lies strictly inside a box `T`, no solution can reach the
-    /// border of `T`, so all of them stay in that image. This needs no smoothness or uniqueness.
-    pub(super) fn find<const L: usize>(
-        tube: &mut Tube<'_, L>,
-        flow: &Flow,
-        start: &[Lanes<L>],
-        step: &Lanes<L>,
-        scale: &[[f64; L]],
-        active: &[bool; L],
-    ) {
-        let n = flow.state;
-        let mut proved = [false; L];
-        for attempt in 0..=TRIES {
-            let defined = all_bounded(&tube.rates, active);
-            if defined.contains(&false) {
-                tube.clip_where_undefined(flow, &defined);
-            }
-            proved = [attempt > 0; L];
-            for i in 0..n {
-                tube.bounds[i] = image(&start[i], step, &tube.rates[i]);
-                let domain = flow.domain[i];
-                for l in 0..L {
-                    let (image, guess) = (tube.bounds[i].get(l), tube.registers[i].get(l));
-                    // A run that reaches a face of the domain is of no more interest.
-                    let below = (guess.lo < image.lo) | tube.clipped[l] & (guess.lo <= domain.lo);
-                    let above = (image.hi < guess.hi) | tube.clipped[l] & (guess.hi >= domain.hi);
-                    proved[l] &= below & above & image.is_bounded();
-                }
-            }
-            if attempt == TRIES || (0..L).all(|l| proved[l] | !active[l]) {
-                break;
-            }
-            // Lanes that are proved keep their box, so no lane's result depends on another's.
-            for i in 0..n {
-                tube.registers[i] = lanes!(|l| {
-                    let (image, from) = (tube.bounds[i].get(l), start[i].get(l));
-                    let motion = image.width() - from.width();
-                    let floor = 0.02 * scale[i][l] + 1e-15 * image.magnitude() + TINY;
-                    let lo = image.lo - (0.3 * (from.lo - image.lo) + 0.05 * motion + floor);
-                    let hi = image.hi + (0.3 * (image.hi - from.hi) + 0.05 * motion + floor);
-                    select(proved[l], tube.registers[i].get(l), Interval::raw(lo, hi))
-                });
-            }
-            tube.evaluate();
+/// Finds the tube for a step of at most `step`, after [`Tube::begin`].
+///
+/// If `start + [0, step] · f(T)` lies strictly inside a box `T`, no solution can reach the
+/// border of `T`, so all of them stay in that image. This needs no smoothness or uniqueness.
+#[multiversion(targets("x86_64+avx+avx2"))]
+pub(super) fn find<const L: usize>(
+    tube: &mut Tube<'_, L>,
+    flow: &Flow,
+    start: &[Lanes<L>],
+    step: &Lanes<L>,
+    scale: &[[f64; L]],
+    active: &[bool; L],
+) {
+    let n = flow.state;
+    let mut proved = [false; L];
+    for attempt in 0..=TRIES {
+        let defined = all_bounded(&tube.rates, active);
+        if defined.contains(&false) {
+            tube.clip_where_undefined(flow, &defined);
         }
-        // The image is a tube too, and a smaller one gives smaller velocities.
+        proved = [attempt > 0; L];
+        for i in 0..n {
+            tube.bounds[i] = image(&start[i], step, &tube.rates[i]);
+            let domain = flow.domain[i];
+            for l in 0..L {
+                let (image, guess) = (tube.bounds[i].get(l), tube.registers[i].get(l));
+                // A run that reaches a face of the domain is of no more interest.
+                let below = (guess.lo < image.lo) | tube.clipped[l] & (guess.lo <= domain.lo);
+                let above = (image.hi < guess.hi) | tube.clipped[l] & (guess.hi >= domain.hi);
+                proved[l] &= below & above & image.is_bounded();
+            }
+        }
+        if attempt == TRIES || (0..L).all(|l| proved[l] | !active[l]) {
+            break;
+        }
+        // Lanes that are proved keep their box, so no lane's result depends on another's.
         for i in 0..n {
             tube.registers[i] = lanes!(|l| {
-                let tighter = tube.bounds[i].get(l).meet(tube.registers[i].get(l));
-                select(proved[l], tighter, Interval::ANYTHING)
+                let (image, from) = (tube.bounds[i].get(l), start[i].get(l));
+                let motion = image.width() - from.width();
+                let floor = 0.02 * scale[i][l] + 1e-15 * image.magnitude() + TINY;
+                let lo = image.lo - (0.3 * (from.lo - image.lo) + 0.05 * motion + floor);
+                let hi = image.hi + (0.3 * (image.hi - from.hi) + 0.05 * motion + floor);
+                select(proved[l], tube.registers[i].get(l), Interval::raw(lo, hi))
             });
         }
         tube.evaluate();
-        for i in 0..n {
-            let image = image(&start[i], step, &tube.rates[i]);
-            tube.bounds[i] = lanes!(|l| select(proved[l], image.get(l), Interval::ANYTHING));
-        }
+    }
+    // The image is a tube too, and a smaller one gives smaller velocities.
+    for i in 0..n {
+        tube.registers[i] = lanes!(|l| {
+            let tighter = tube.bounds[i].get(l).meet(tube.registers[i].get(l));
+            select(proved[l], tighter, Interval::ANYTHING)
+        });
+    }
+    tube.evaluate();
+    for i in 0..n {
+        let image = image(&start[i], step, &tube.rates[i]);
+        tube.bounds[i] = lanes!(|l| select(proved[l], image.get(l), Interval::ANYTHING));
     }
 }
 

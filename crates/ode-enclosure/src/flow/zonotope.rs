@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use multiversion::multiversion;
+
 use crate::interval::TINY;
-use crate::lanes::{lanes, simd};
+use crate::lanes::lanes;
 use crate::{Interval, Lanes};
 
 /// One float for each lane.
@@ -155,37 +157,36 @@ impl<const L: usize> Zonotope<L> {
     }
 }
 
-simd! {
-    /// Makes room for one more step without changing the set, other than by enlarging it: turns
-    /// the error box into generators, and merges old ones.
-    pub(super) fn make_room<const L: usize>(set: &mut Zonotope<L>, disturbances: usize) {
-        let axes = set.centre.len();
-        let grow = 1.0 + set.rounding();
-        let fresh = disturbances * axes;
-        if fresh > 0 && set.groups[DISTURBED].len() == DISTURBED_STEPS * fresh {
-            add_magnitudes(&mut set.error, &set.groups[DISTURBED][..fresh], grow);
-            set.groups[DISTURBED].drain(..fresh);
-        }
-        let length = set.groups[DISTURBED].len();
-        set.groups[DISTURBED].resize(length + fresh, [0.0; L]);
+/// Makes room for one more step without changing the set, other than by enlarging it: turns
+/// the error box into generators, and merges old ones.
+#[multiversion(targets("x86_64+avx+avx2"))]
+pub(super) fn make_room<const L: usize>(set: &mut Zonotope<L>, disturbances: usize) {
+    let axes = set.centre.len();
+    let grow = 1.0 + set.rounding();
+    let fresh = disturbances * axes;
+    if fresh > 0 && set.groups[DISTURBED].len() == DISTURBED_STEPS * fresh {
+        add_magnitudes(&mut set.error, &set.groups[DISTURBED][..fresh], grow);
+        set.groups[DISTURBED].drain(..fresh);
+    }
+    let length = set.groups[DISTURBED].len();
+    set.groups[DISTURBED].resize(length + fresh, [0.0; L]);
 
-        // Like a carry in counting: a full group takes the new box and hands on its old ones.
-        for level in ERRORS.. {
-            if level == set.groups.len() {
-                set.groups.push(Vec::new());
-            }
-            let group = &mut set.groups[level];
-            let old = group.len();
-            group.resize(old + axes * axes, [0.0; L]);
-            for i in 0..axes {
-                group[old + i * axes + i] = std::mem::replace(&mut set.error[i], [0.0; L]);
-            }
-            if old < BOXES * axes * axes {
-                break;
-            }
-            add_magnitudes(&mut set.error, &group[..old], grow);
-            group.drain(..old);
+    // Like a carry in counting: a full group takes the new box and hands on its old ones.
+    for level in ERRORS.. {
+        if level == set.groups.len() {
+            set.groups.push(Vec::new());
         }
+        let group = &mut set.groups[level];
+        let old = group.len();
+        group.resize(old + axes * axes, [0.0; L]);
+        for i in 0..axes {
+            group[old + i * axes + i] = std::mem::replace(&mut set.error[i], [0.0; L]);
+        }
+        if old < BOXES * axes * axes {
+            break;
+        }
+        add_magnitudes(&mut set.error, &group[..old], grow);
+        group.drain(..old);
     }
 }
 
@@ -205,115 +206,135 @@ fn add_magnitudes<const L: usize>(sums: &mut [Floats<L>], columns: &[Floats<L>],
     }
 }
 
-simd! {
-    /// Sets `to` to the image of the points of `from` that are at most `reach` from its centre.
-    pub(super) fn map<const L: usize>(
-        to: &mut Zonotope<L>,
-        from: &Zonotope<L>,
-        map: &mut AffineMap<L>,
-        reach: &[Floats<L>],
-    ) {
-        let axes = from.centre.len();
-        let rounding = from.rounding();
-        to.centre.copy_from_slice(&from.centre);
-        to.error.copy_from_slice(&from.error);
-        for (row, axis) in map.rows.clone().enumerate() {
-            let mut error = map.error(row, reach);
-            for j in 0..axes {
-                let (entry, mid) = (&map.matrix[row * axes + j], &mut map.midpoints[row * axes + j]);
-                for l in 0..L {
-                    mid[l] = entry.get(l).mid();
-                    // The second term covers the rounding of all the products below.
-                    error[l] += mid[l].abs() * (from.error[j][l] + rounding * from.radius[j][l]);
-                }
-            }
+/// Sets `to` to the image of the points of `from` that are at most `reach` from its centre.
+#[multiversion(targets("x86_64+avx+avx2"))]
+pub(super) fn map<const L: usize>(
+    to: &mut Zonotope<L>,
+    from: &Zonotope<L>,
+    map: &mut AffineMap<L>,
+    reach: &[Floats<L>],
+) {
+    let axes = from.centre.len();
+    let rounding = from.rounding();
+    to.centre.copy_from_slice(&from.centre);
+    to.error.copy_from_slice(&from.error);
+    for (row, axis) in map.rows.clone().enumerate() {
+        let mut error = map.error(row, reach);
+        for j in 0..axes {
+            let (entry, mid) = (
+                &map.matrix[row * axes + j],
+                &mut map.midpoints[row * axes + j],
+            );
             for l in 0..L {
-                to.centre[axis][l] = map.at_centre[row].get(l).mid();
-                to.error[axis][l] = error[l] * (1.0 + rounding) + TINY;
+                mid[l] = entry.get(l).mid();
+                // The second term covers the rounding of all the products below.
+                error[l] += mid[l].abs() * (from.error[j][l] + rounding * from.radius[j][l]);
             }
         }
+        for l in 0..L {
+            to.centre[axis][l] = map.at_centre[row].get(l).mid();
+            to.error[axis][l] = error[l] * (1.0 + rounding) + TINY;
+        }
+    }
 
-        to.groups.resize(from.groups.len(), Vec::new());
-        to.radius.fill([0.0; L]);
-        to.slack.copy_from_slice(&to.error);
-        for (index, (new, old)) in to.groups.iter_mut().zip(&from.groups).enumerate() {
-            new.resize(old.len(), [0.0; L]);
-            let sums = if index < ERRORS { &mut to.radius } else { &mut to.slack };
-            // The newest disturbance generators are zero until this step fills them.
-            let pushes = if index == DISTURBED { map.pushes.len() / map.rows.len() } else { 0 };
-            let kept = old.len() - pushes * axes;
-            for axis in 0..axes {
-                let mut sum = sums[axis];
-                let row = axis.wrapping_sub(map.rows.start);
-                let mapped = row < map.rows.len();
-                for at in (0..old.len()).step_by(axes) {
-                    let mut entry = [0.0; L];
-                    if !mapped {
-                        entry = old[at + axis];
-                    } else if at >= kept {
-                        entry = map.pushes[(at - kept) / axes * map.rows.len() + row];
-                    } else {
-                        for (mid, old) in map.midpoints[row * axes..].iter().zip(&old[at..at + axes]) {
-                            for l in 0..L {
-                                entry[l] += mid[l] * old[l];
-                            }
+    to.groups.resize(from.groups.len(), Vec::new());
+    to.radius.fill([0.0; L]);
+    to.slack.copy_from_slice(&to.error);
+    for (index, (new, old)) in to.groups.iter_mut().zip(&from.groups).enumerate() {
+        new.resize(old.len(), [0.0; L]);
+        let sums = if index < ERRORS {
+            &mut to.radius
+        } else {
+            &mut to.slack
+        };
+        // The newest disturbance generators are zero until this step fills them.
+        let pushes = if index == DISTURBED {
+            map.pushes.len() / map.rows.len()
+        } else {
+            0
+        };
+        let kept = old.len() - pushes * axes;
+        for axis in 0..axes {
+            let mut sum = sums[axis];
+            let row = axis.wrapping_sub(map.rows.start);
+            let mapped = row < map.rows.len();
+            for at in (0..old.len()).step_by(axes) {
+                let mut entry = [0.0; L];
+                if !mapped {
+                    entry = old[at + axis];
+                } else if at >= kept {
+                    entry = map.pushes[(at - kept) / axes * map.rows.len() + row];
+                } else {
+                    for (mid, old) in map.midpoints[row * axes..].iter().zip(&old[at..at + axes]) {
+                        for l in 0..L {
+                            entry[l] += mid[l] * old[l];
                         }
                     }
-                    for l in 0..L {
-                        sum[l] += entry[l].abs();
-                    }
-                    new[at + axis] = entry;
                 }
-                sums[axis] = sum;
+                for l in 0..L {
+                    sum[l] += entry[l].abs();
+                }
+                new[at + axis] = entry;
             }
+            sums[axis] = sum;
         }
-        for (radius, slack) in to.radius.iter_mut().zip(&to.slack) {
-            for l in 0..L {
-                radius[l] = (radius[l] + slack[l]) * (1.0 + rounding);
-            }
+    }
+    for (radius, slack) in to.radius.iter_mut().zip(&to.slack) {
+        for l in 0..L {
+            radius[l] = (radius[l] + slack[l]) * (1.0 + rounding);
         }
     }
 }
 
-simd! {
-    /// Encloses `direction · (x - centre)` over the points that are at most `reach` from the centre.
-    pub(super) fn along<const L: usize>(set: &Zonotope<L>, direction: &[Lanes<L>], reach: &[Floats<L>]) -> Lanes<L> {
-        let rounding = set.rounding();
-        let mut sum = [TINY; L];
-        for (j, weight) in direction.iter().enumerate() {
-            for l in 0..L {
-                let loose = set.error[j][l] + rounding * set.radius[j][l];
-                sum[l] += weight.get(l).radius() * reach[j][l] + weight.get(l).mid().abs() * loose;
-            }
+/// Encloses `direction · (x - centre)` over the points that are at most `reach` from the centre.
+#[multiversion(targets("x86_64+avx+avx2"))]
+pub(super) fn along<const L: usize>(
+    set: &Zonotope<L>,
+    direction: &[Lanes<L>],
+    reach: &[Floats<L>],
+) -> Lanes<L> {
+    let rounding = set.rounding();
+    let mut sum = [TINY; L];
+    for (j, weight) in direction.iter().enumerate() {
+        for l in 0..L {
+            let loose = set.error[j][l] + rounding * set.radius[j][l];
+            sum[l] += weight.get(l).radius() * reach[j][l] + weight.get(l).mid().abs() * loose;
         }
-        for group in &set.groups {
-            for generator in group.chunks_exact(direction.len()) {
-                let mut dot = [0.0; L];
-                for (weight, entry) in direction.iter().zip(generator) {
-                    for l in 0..L {
-                        dot[l] += weight.get(l).mid() * entry[l];
-                    }
-                }
-                for l in 0..L {
-                    sum[l] += dot[l].abs();
-                }
-            }
-        }
-        lanes!(|l| Interval::raw(-sum[l] * (1.0 + rounding), sum[l] * (1.0 + rounding)))
     }
+    for group in &set.groups {
+        for generator in group.chunks_exact(direction.len()) {
+            let mut dot = [0.0; L];
+            for (weight, entry) in direction.iter().zip(generator) {
+                for l in 0..L {
+                    dot[l] += weight.get(l).mid() * entry[l];
+                }
+            }
+            for l in 0..L {
+                sum[l] += dot[l].abs();
+            }
+        }
+    }
+    lanes!(|l| Interval::raw(-sum[l] * (1.0 + rounding), sum[l] * (1.0 + rounding)))
 }
 
-simd! {
-    /// Copies some lanes from a zonotope with the same number of generators.
-    pub(super) fn copy_lanes<const L: usize>(to: &mut Zonotope<L>, from: &Zonotope<L>, which: &[bool; L]) {
-        let own = [&mut to.centre, &mut to.error, &mut to.radius, &mut to.slack];
-        let other = [&from.centre, &from.error, &from.radius, &from.slack];
-        let mask = which.map(|copy| if copy { u64::MAX } else { 0 });
-        for (to, from) in own.into_iter().chain(&mut to.groups).zip(other.into_iter().chain(&from.groups)) {
-            for (to, from) in to.iter_mut().zip(from) {
-                for l in 0..L {
-                    to[l] = f64::from_bits(from[l].to_bits() & mask[l] | to[l].to_bits() & !mask[l]);
-                }
+/// Copies some lanes from a zonotope with the same number of generators.
+#[multiversion(targets("x86_64+avx+avx2"))]
+pub(super) fn copy_lanes<const L: usize>(
+    to: &mut Zonotope<L>,
+    from: &Zonotope<L>,
+    which: &[bool; L],
+) {
+    let own = [&mut to.centre, &mut to.error, &mut to.radius, &mut to.slack];
+    let other = [&from.centre, &from.error, &from.radius, &from.slack];
+    let mask = which.map(|copy| if copy { u64::MAX } else { 0 });
+    for (to, from) in own
+        .into_iter()
+        .chain(&mut to.groups)
+        .zip(other.into_iter().chain(&from.groups))
+    {
+        for (to, from) in to.iter_mut().zip(from) {
+            for l in 0..L {
+                to[l] = f64::from_bits(from[l].to_bits() & mask[l] | to[l].to_bits() & !mask[l]);
             }
         }
     }

@@ -3,10 +3,11 @@
 mod quick;
 
 use hashbrown::HashMap;
+use multiversion::multiversion;
 
 pub(crate) use quick::QuickTape;
 
-use crate::lanes::{lanes, simd};
+use crate::lanes::lanes;
 use crate::{Binary, Expr, Graph, Interval, Lanes, Op, Unary};
 
 /// Expressions compiled for repeated evaluation. One tape serves all threads; each brings its own
@@ -126,49 +127,56 @@ impl Tape {
     }
 }
 
-simd! {
-    fn run<const L: usize>(code: &[(Op<u32>, u32)], registers: &mut [Lanes<L>]) {
-        for &(op, target) in code {
-            // Each arm names its operation, so that its loop has no choice left in it.
-            registers[target as usize] = match op {
-                Op::Binary(f, a, b) => {
-                    let (a, b) = (&registers[a as usize], &registers[b as usize]);
-                    match f {
-                        Binary::Mul => lanes!(|l| a.get(l) * b.get(l)),
-                        Binary::Add => lanes!(|l| a.get(l) + b.get(l)),
-                        Binary::Sub => lanes!(|l| a.get(l) - b.get(l)),
-                        Binary::Div => lanes!(|l| a.get(l) / b.get(l)),
-                        Binary::Min => lanes!(|l| a.get(l).min(b.get(l))),
-                        Binary::Max => lanes!(|l| a.get(l).max(b.get(l))),
-                        Binary::Less => lanes!(|l| a.get(l).less(b.get(l))),
-                        Binary::ClearlyLess => lanes!(|l| a.get(l).clearly_less(b.get(l))),
-                        Binary::And => lanes!(|l| a.get(l).and(b.get(l))),
-                        Binary::Pow | Binary::Atan2 => lane_by_lane(op, registers),
-                    }
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn run<const L: usize>(code: &[(Op<u32>, u32)], registers: &mut [Lanes<L>]) {
+    for &(op, target) in code {
+        // Each arm names its operation, so that its loop has no choice left in it.
+        registers[target as usize] = match op {
+            Op::Binary(f, a, b) => {
+                let (a, b) = (&registers[a as usize], &registers[b as usize]);
+                match f {
+                    Binary::Mul => lanes!(|l| a.get(l) * b.get(l)),
+                    Binary::Add => lanes!(|l| a.get(l) + b.get(l)),
+                    Binary::Sub => lanes!(|l| a.get(l) - b.get(l)),
+                    Binary::Div => lanes!(|l| a.get(l) / b.get(l)),
+                    Binary::Min => lanes!(|l| a.get(l).min(b.get(l))),
+                    Binary::Max => lanes!(|l| a.get(l).max(b.get(l))),
+                    Binary::Less => lanes!(|l| a.get(l).less(b.get(l))),
+                    Binary::ClearlyLess => lanes!(|l| a.get(l).clearly_less(b.get(l))),
+                    Binary::And => lanes!(|l| a.get(l).and(b.get(l))),
+                    Binary::Pow | Binary::Atan2 => lane_by_lane(op, registers),
                 }
-                Op::Unary(f, x) => {
-                    let x = &registers[x as usize];
-                    match f {
-                        Unary::Neg => lanes!(|l| -x.get(l)),
-                        Unary::Abs => lanes!(|l| x.get(l).abs()),
-                        Unary::Square => lanes!(|l| x.get(l).square()),
-                        Unary::Sqrt => lanes!(|l| x.get(l).sqrt()),
-                        Unary::Not => lanes!(|l| x.get(l).not()),
-                        Unary::Powi(3) => lanes!(|l| x.get(l).cube()),
-                        _ => lane_by_lane(op, registers),
-                    }
+            }
+            Op::Unary(f, x) => {
+                let x = &registers[x as usize];
+                match f {
+                    Unary::Neg => lanes!(|l| -x.get(l)),
+                    Unary::Abs => lanes!(|l| x.get(l).abs()),
+                    Unary::Square => lanes!(|l| x.get(l).square()),
+                    Unary::Sqrt => lanes!(|l| x.get(l).sqrt()),
+                    Unary::Not => lanes!(|l| x.get(l).not()),
+                    Unary::Powi(3) => lanes!(|l| x.get(l).cube()),
+                    _ => lane_by_lane(op, registers),
                 }
-                Op::If(c, a, b) => {
-                    let [c, a, b] = [&registers[c as usize], &registers[a as usize], &registers[b as usize]];
-                    lanes!(|l| Op::If(c.get(l), a.get(l), b.get(l)).enclose())
-                }
-                Op::Guarded(c, a, b) => {
-                    let [c, a, b] = [&registers[c as usize], &registers[a as usize], &registers[b as usize]];
-                    lanes!(|l| Op::Guarded(c.get(l), a.get(l), b.get(l)).enclose())
-                }
-                Op::Number(_) | Op::Input(_) => Lanes::splat(Interval::ANYTHING),
-            };
-        }
+            }
+            Op::If(c, a, b) => {
+                let [c, a, b] = [
+                    &registers[c as usize],
+                    &registers[a as usize],
+                    &registers[b as usize],
+                ];
+                lanes!(|l| Op::If(c.get(l), a.get(l), b.get(l)).enclose())
+            }
+            Op::Guarded(c, a, b) => {
+                let [c, a, b] = [
+                    &registers[c as usize],
+                    &registers[a as usize],
+                    &registers[b as usize],
+                ];
+                lanes!(|l| Op::Guarded(c.get(l), a.get(l), b.get(l)).enclose())
+            }
+            Op::Number(_) | Op::Input(_) => Lanes::splat(Interval::ANYTHING),
+        };
     }
 }
 

@@ -1,7 +1,9 @@
 //! A faster way to run the long tapes of a Taylor step.
 
+use multiversion::multiversion;
+
 use super::{Tape, run};
-use crate::lanes::{lanes, simd};
+use crate::lanes::lanes;
 use crate::{Binary, Expr, Graph, Lanes, Op};
 
 /// A tape for long expressions that may be a few floats wider than they need be, and are faster.
@@ -60,22 +62,22 @@ impl std::ops::Deref for QuickTape {
     }
 }
 
-simd! {
-    fn run_quickly<const L: usize>(tape: &QuickTape, registers: &mut [Lanes<L>]) {
-        for &(quick, target) in &tape.code {
-            let target = target as usize;
-            match quick {
-                Quick::Add(a, b) => registers[target] = registers[a as usize] + registers[b as usize],
-                Quick::Sub(a, b) => registers[target] = registers[a as usize] - registers[b as usize],
-                Quick::Mul(a, b) => registers[target] = registers[a as usize] * registers[b as usize],
-                Quick::Scale(x, factor, error) if factor > 0.0 => {
-                    registers[target] = lanes!(|l| registers[x as usize].get(l).scaled(factor, error));
-                }
-                Quick::Scale(x, factor, error) => {
-                    registers[target] = lanes!(|l| -registers[x as usize].get(l).scaled(-factor, error));
-                }
-                Quick::Other(index) => run(&tape.tape.code[index as usize..][..1], registers),
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn run_quickly<const L: usize>(tape: &QuickTape, registers: &mut [Lanes<L>]) {
+    for &(quick, target) in &tape.code {
+        let target = target as usize;
+        match quick {
+            Quick::Add(a, b) => registers[target] = registers[a as usize] + registers[b as usize],
+            Quick::Sub(a, b) => registers[target] = registers[a as usize] - registers[b as usize],
+            Quick::Mul(a, b) => registers[target] = registers[a as usize] * registers[b as usize],
+            Quick::Scale(x, factor, error) if factor > 0.0 => {
+                registers[target] = lanes!(|l| registers[x as usize].get(l).scaled(factor, error));
             }
+            Quick::Scale(x, factor, error) => {
+                registers[target] =
+                    lanes!(|l| -registers[x as usize].get(l).scaled(-factor, error));
+            }
+            Quick::Other(index) => run(&tape.tape.code[index as usize..][..1], registers),
         }
     }
 }

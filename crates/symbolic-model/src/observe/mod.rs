@@ -107,7 +107,6 @@ impl Trace {
     }
 
     /// Adds a segment unless it equals the last, which then allows the same words for both.
-
     pub(crate) fn push(&mut self, bands: &[Band]) {
         if self.segments == 0 || !self.bands.ends_with(bands) {
             self.bands.extend_from_slice(bands);
