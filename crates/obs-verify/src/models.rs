@@ -23,7 +23,7 @@ impl Models {
         let given = given.map(|(schedule, pieces)| {
             (schedule, StepLength::Pieces(subject.hold.unwrap_or(pieces)))
         });
-        // A controller's choice seldom stays the same for a whole cell, so its steps cannot be long.
+        // A controller's choice seldom stays the same for a whole cell, so steps cannot be long.
         let adapts = refines && subject.feedback.is_none();
         let adaptive =
             (adapts || given.is_none()).then(|| (Schedule::free(system), StepLength::Adaptive));

@@ -107,7 +107,8 @@ impl Outcome {
     }
 
     /// Boxes that together contain every run, also between samples, for as long as the formula
-    /// is undecided on it; of a conjunction, the part that took most cells. There are none unless the verdict is `holds` or `conditional` and
+    /// is undecided on it; of a conjunction, the part that took most cells. They are rounded
+    /// outward, and there are none unless the verdict is `holds` or `conditional` and
     /// [`Options::keep_cells`](crate::Options::keep_cells) is on.
     pub fn reached(&self) -> impl ExactSizeIterator<Item = &[Interval]> {
         self.reached.chunks_exact(self.dimension)
