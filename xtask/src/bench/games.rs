@@ -93,10 +93,14 @@ fn race(work: &str, path: &Path, oink: &Path, rounds: u32) -> Result<Row> {
 
     let answer = workspace::scratch("games")?.join("oink.sol");
     oink_seconds(oink, best, &[path, &answer])?;
-    let file = check(path, &answer)?;
+    check(path, &answer)?;
     let costs = side_by_side(
         rounds,
-        || Ok(Cost::of(|| file.game().solve())),
+        || {
+            // Like Oink, it solves a game that it has just read.
+            let file = PgFile::parse(fs::read(path)?)?;
+            Ok(Cost::of(|| file.game().solve()))
+        },
         || oink_seconds(oink, best, &[path]).map(Cost::seconds),
     )?;
     Ok(Row::speed(work, &format!("Oink, `{best}`"), costs, 1.0))
@@ -117,7 +121,7 @@ fn oink_seconds(oink: &Path, setting: &str, files: &[&Path]) -> Result<f64> {
 }
 
 /// Checks that both solvers give winning strategies, and the winners of a `paritysol` file.
-fn check(game: &Path, answer: &Path) -> Result<PgFile> {
+fn check(game: &Path, answer: &Path) -> Result<()> {
     let name = game.display();
     let file = PgFile::parse(fs::read(game)?).with_context(|| name.to_string())?;
     let expected = fs::read_to_string(answer).with_context(|| answer.display().to_string())?;
@@ -132,7 +136,7 @@ fn check(game: &Path, answer: &Path) -> Result<PgFile> {
             "{solver:?} has other winners on {name}"
         );
     }
-    Ok(file)
+    Ok(())
 }
 
 /// The id and winner on each line of a `paritysol` file.
