@@ -49,6 +49,15 @@ impl<const L: usize> Lanes<L> {
         self.lo[lane] = value.lo;
         self.hi[lane] = value.hi;
     }
+
+    #[inline(always)]
+    pub(crate) fn are_small_angles(&self) -> bool {
+        let mut all = true;
+        for lane in 0..L {
+            all &= self.get(lane).is_small_angle();
+        }
+        all
+    }
 }
 
 /// `Lanes::from_fn` without a closure, which the compiler might leave outside the function that

@@ -112,21 +112,20 @@ impl Interval {
 
     /// The sine.
     pub fn sin(self) -> Self {
-        self.wave(|x| odd(pxfm::f_sin, x), 1)
+        if self.is_small_angle() {
+            self.small_sin()
+        } else {
+            self.large_wave(pxfm::f_sin, 1)
+        }
     }
 
     /// The cosine.
     pub fn cos(self) -> Self {
-        self.wave(
-            |x| {
-                if x == 0.0 {
-                    Self::ONE
-                } else {
-                    around(pxfm::f_cos(x))
-                }
-            },
-            0,
-        )
+        if self.is_small_angle() {
+            self.small_cos()
+        } else {
+            self.large_wave(pxfm::f_cos, 0)
+        }
     }
 
     /// The tangent.
@@ -141,20 +140,14 @@ impl Interval {
     }
 
     /// A sine or cosine that peaks at `peak` quarter turns.
-    fn wave(self, at: impl Fn(f64) -> Self, peak: i64) -> Self {
+    fn large_wave(self, at: fn(f64) -> f64, peak: i64) -> Self {
         if !self.is_bounded() {
             return Self::ANYTHING;
         }
         let Some(turns) = self.quarter_turns() else {
             return UNIT;
         };
-        let mut range = if self.width() < 1e-12 {
-            // The slope is at most 1, and one call costs half as much as two.
-            let width = up(self.width());
-            at(self.lo) + Self::raw(-width, width)
-        } else {
-            at(self.lo).hull(at(self.hi))
-        };
+        let mut range = around(at(self.lo)).hull(around(at(self.hi)));
         for turn in turns {
             match (turn - peak).rem_euclid(4) {
                 0 => range.hi = 1.0,

@@ -5,6 +5,7 @@
 
 mod elementary;
 mod truth;
+mod wave;
 
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};

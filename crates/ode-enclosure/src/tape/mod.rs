@@ -156,6 +156,8 @@ fn run<const L: usize>(code: &[(Op<u32>, u32)], registers: &mut [Lanes<L>]) {
                     Unary::Sqrt => lanes!(|l| x.get(l).sqrt()),
                     Unary::Not => lanes!(|l| x.get(l).not()),
                     Unary::Powi(3) => lanes!(|l| x.get(l).cube()),
+                    Unary::Sin if x.are_small_angles() => lanes!(|l| x.get(l).small_sin()),
+                    Unary::Cos if x.are_small_angles() => lanes!(|l| x.get(l).small_cos()),
                     _ => lane_by_lane(op, registers),
                 }
             }

@@ -208,3 +208,32 @@ fn a_decimal_lies_between_neighbouring_floats() {
         assert!(around.hi() <= around.lo().next_up());
     }
 }
+
+#[test]
+fn waves_have_the_range_of_their_ends_and_extremes() {
+    use std::f64::consts::FRAC_PI_2;
+    type Wave = (fn(Interval) -> Interval, fn(f64) -> f64);
+    let waves: [Wave; 2] = [(Interval::sin, f64::sin), (Interval::cos, f64::cos)];
+    let mut rng = Rng::with_seed(6);
+    for _ in 0..CASES {
+        let mut offset = || 8.0 * 1e-18_f64.powf(rng.f64().powi(2));
+        let (before, width) = (offset(), offset());
+        let turn = rng.i32(-160..=160) / rng.i32(1..=3).pow(4);
+        let lo = f64::from(turn) * FRAC_PI_2 - before;
+        let x = Interval::new(lo, lo + width);
+        let turns = (turn - 6..=turn + 6).map(|k| f64::from(k) * FRAC_PI_2);
+        let points = turns.filter(|&at| x.contains(at)).chain([x.lo(), x.hi()]);
+        for (enclose, value) in waves {
+            let values = points.clone().map(|at| Interval::point(value(at)));
+            let (range, found) = (values.reduce(Interval::hull).unwrap(), enclose(x));
+            assert!(
+                found.lo() <= range.lo() && range.hi() <= found.hi(),
+                "{x:?}"
+            );
+            assert!(found.width() < range.width() + 2e-12, "{x:?}: {found:?}");
+        }
+    }
+    assert_eq!(Interval::ZERO.sin(), Interval::ZERO);
+    assert_eq!(Interval::ZERO.cos(), Interval::ONE);
+    assert!(Interval::point(1e-80).sin().lo() > 0.0);
+}
