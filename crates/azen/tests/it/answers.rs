@@ -2,8 +2,8 @@
 //!
 //! | Comment | Passes with |
 //! | --- | --- |
-//! | `holds`, `violated`, `found` | that verdict |
-//! | the same with `(hard)` | that verdict, or `unknown` |
+//! | `holds`, `violated` | that verdict; with `(hard)`, in a release build |
+//! | `found` | a controller that verification proves afresh |
 //! | `not-holds`, `not-violated`, `not-found` | any other verdict |
 
 use std::path::PathBuf;
@@ -110,28 +110,25 @@ impl Case {
         } else {
             "verify"
         };
-        let seconds = match (excluded, self.is_hard) {
-            (Some(_), _) => "0.5",
-            (None, true) => "20",
-            // A busy machine must not turn a right answer into a failure.
-            (None, false) => "300",
-        };
+        // A busy machine must not turn a right answer into a failure.
+        let seconds = if excluded.is_some() { "0.5" } else { "300" };
         let model = self.model.to_str().unwrap();
-        let run = desk.azen(&[
-            command,
-            model,
-            "--spec",
-            &self.spec,
-            "--time-limit",
-            seconds,
-            "--json",
-        ]);
+        let common = [model, "--spec", &self.spec, "--time-limit", seconds];
+        let azen = |start: &[&str]| desk.azen(&[start, &common].concat());
+        let run = if self.answer == "found" {
+            azen(&[command, "--json", "--out", "controller.json"])
+        } else {
+            azen(&[command, "--json"])
+        };
         let result = &run.json()["results"][0];
         let verdict = result["verdict"].as_str().unwrap();
         let is_right = match excluded {
             Some(excluded) => verdict != excluded,
-            None => verdict == self.answer || self.is_hard && verdict == "unknown",
+            None => verdict == self.answer,
         };
+        if is_right && verdict == "found" {
+            azen(&["verify", "--controller", "controller.json"]).exits(0);
+        }
         (!is_right).then(|| {
             format!(
                 "{model} {}: expected {}, got {verdict} {}",

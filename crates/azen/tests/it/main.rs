@@ -7,6 +7,7 @@ mod docs;
 mod game;
 mod report;
 mod simulate;
+mod stored;
 mod synthesize;
 #[cfg(unix)]
 mod unix;

@@ -1,6 +1,7 @@
 //! Constants that are known exactly.
 
 use std::cmp::Ordering;
+use std::fmt;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -167,6 +168,17 @@ impl Exact {
     fn checked(ratio: BigRational, pi_power: i32) -> Option<Self> {
         let pi_power = if ratio.is_zero() { 0 } else { pi_power };
         (bits(&ratio) <= MAX_BITS && pi_power.abs() <= 64).then_some(Self { ratio, pi_power })
+    }
+}
+
+impl fmt::Display for Exact {
+    /// In lowest terms, as in `-3/2*pi^1`. Equal values print alike, and others do not.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.ratio.numer(), self.ratio.denom())?;
+        match self.pi_power {
+            0 => Ok(()),
+            power => write!(f, "*pi^{power}"),
+        }
     }
 }
 

@@ -1,6 +1,9 @@
 //! Tells whether two systems have the same equations, however their files are laid out.
+//!
+//! Stored controllers hold these hashes. They rest on the names of the operations and on how
+//! expressions are folded, so a change in either needs a new version of the file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 use ode_enclosure::{Binary, Expr, Op};
@@ -85,13 +88,20 @@ impl Fingerprints {
 }
 
 /// Handles, and so the order of a sum's operands, depend on what else the graph holds. Neither goes
-/// into the hash.
+/// into the hash. Nor does any enclosure, so that a change in the numerics leaves it as it is.
 fn hash_expressions(system: &System, roots: &[Expr]) -> String {
     let graph = system.graph();
     let mut hashes: HashMap<Expr, String> = HashMap::new();
-    for part in graph.parts(roots) {
-        let own = match graph.constant(part) {
-            Some(value) => hash(&[value.lo(), value.hi()].map(f64::to_bits)),
+    let (mut parts, mut stack) = (BTreeSet::new(), roots.to_vec());
+    while let Some(part) = stack.pop() {
+        if parts.insert(part) {
+            stack.extend(graph.op(part).operands());
+        }
+    }
+    // An operand's handle is less than that of the whole.
+    for part in parts {
+        let own = match graph.exact(part) {
+            Some(value) => hash(&value.to_string()),
             None => hash(
                 &match graph.op(part).map(|operand| hashes[&operand].as_str()) {
                     Op::Binary(
