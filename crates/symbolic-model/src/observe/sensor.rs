@@ -8,6 +8,9 @@ use super::probe::Probe;
 use super::tracks::Source;
 use super::{Band, Motion, Observer};
 
+/// How much wider than its ends a segment's tube may be next to a threshold, in units of the scale.
+const BULGE: f64 = 0.25;
+
 /// An observer with the scratch space of one thread.
 pub(crate) struct Sensor<'o, const L: usize> {
     observer: &'o Observer,
@@ -84,6 +87,26 @@ impl<'o, const L: usize> Sensor<'o, L> {
         (0..before.len())
             .any(|k| self.joint[k].count < overlap(k))
             .then_some(&self.joint)
+    }
+
+    /// Whether the segment that was read last reaches a threshold that neither of its ends does,
+    /// and its tube is well wider than they are. That is mostly an artefact of a long step.
+    pub(crate) fn bulges(&self, batch: &Batch<'_, L>, lane: usize, scale: &[f64]) -> bool {
+        let ends = |i: usize| batch.bounds()[i].get(lane).hull(batch.ends()[i].get(lane));
+        let is_wide =
+            |i: usize| batch.tube()[i].get(lane).width() - ends(i).width() > BULGE * scale[i];
+        let mut tracks = self.observer.tracks.iter().zip(&self.bands);
+        tracks.any(|(track, band)| {
+            let (range, is_wide) = match track.source {
+                Source::Variable(i) | Source::Angle(i) => (ends(i), is_wide(i)),
+                Source::Function(k) => {
+                    let [start, end] = [&self.start, &self.end]
+                        .map(|at| self.observer.values.output_ref(at, k).get(lane));
+                    (start.hull(end), (0..scale.len()).any(is_wide))
+                }
+            };
+            is_wide && track.band(range, Motion::INSTANT).count < band.count
+        })
     }
 
     /// Reads the bands of one lane during the measured step. Returns in how many directions, over

@@ -73,7 +73,8 @@ impl Horizon {
             ],
             creep: fineness,
             slack: [0.25, 2.5],
-            growth: (3.0 * fineness).powi(sides.len().min(3) as i32)
+            // Slabs fit a large, round image badly, and its cells are many edges.
+            growth: (1.5 * fineness).powi(sides.len().min(3) as i32)
                 * 2.0_f64.powi(sides.len().max(3) as i32 - 3),
             resolution: 3.0,
             ..Self::pieces(u32::MAX)

@@ -256,7 +256,8 @@ impl<'a, const L: usize> Stepper<'a, L> {
         // Where times are asked for, even a single crossing is worth pinning down.
         let crossings = self.sensor.segment(batch, index);
         let unclear = crossings > u32::from(self.times.is_none());
-        if !in_reach || far_round && crossings > 0 || far && (unclear || exit.is_some()) {
+        let bulges = crossings > 1 && self.sensor.bulges(batch, index, &lane.job.scale);
+        if !in_reach || bulges || far_round && crossings > 0 || far && (unclear || exit.is_some()) {
             self.batch.reject(index);
             return None;
         }
