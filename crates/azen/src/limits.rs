@@ -56,6 +56,8 @@ pub(crate) struct Threads {
 impl Threads {
     pub(crate) fn start(&self) -> Result<(), Diagnostic> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
+        // Serial and parallel work alternate often, and waking a thread each time would cost.
+        let pool = pool.use_current_thread();
         pool.build_global().map_err(|cause| {
             Diagnostic::error(format!("cannot start the threads: {cause}"))
                 .with_help("ask for fewer with `--threads`")

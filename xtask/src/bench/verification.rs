@@ -25,13 +25,25 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
         .iter()
         .find(|case| case.spec == "loosely_bounded")
         .context("a spec is missing")?;
-    let on = |threads| Ok(coupled.decide(&azen, &["--threads", threads])?.0);
-    let costs = side_by_side(args.rounds, || on("2"), || on("1"))?;
+    let on = |threads| anyhow::Ok(coupled.decide(&azen, &["--threads", threads])?.0);
+    // A ratio near its limit needs more rounds to stand out from the noise.
+    let rounds = 3 * args.rounds;
+    let costs = side_by_side(rounds, || on("2"), || on("1"))?;
     table.row(Row::speed(
         "`coupled_van_der_pol.ron`, `loosely_bounded`, on two threads",
         "One thread",
         costs,
         1.7,
+    ));
+    let both = || {
+        let (a, b) = rayon::join(|| on("1"), || on("1"));
+        Ok(Cost::seconds(a?.seconds.max(b?.seconds)))
+    };
+    let (together, alone) = side_by_side(rounds, both, || on("1"))?;
+    table.note(format!(
+        "Two separate processes of one thread each get {:.2} times as much done as one. \
+         That is all that this machine's second core can give.",
+        2.0 * alone.seconds / together.seconds
     ));
 
     let (hard, ordinary): (Vec<_>, Vec<_>) = cases.iter().partition(|case| case.is_hard);

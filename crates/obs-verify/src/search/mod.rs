@@ -132,7 +132,8 @@ impl<'a> Search<'a> {
                 }
                 judge.work()
             };
-            self.spent += self.climbers.par_iter_mut().map(climb).sum::<u64>();
+            let climbers = self.climbers.par_iter_mut().with_max_len(1);
+            self.spent += climbers.map(climb).sum::<u64>();
             if eager && self.climbers.iter().any(Climber::has_clear_find) {
                 break;
             }

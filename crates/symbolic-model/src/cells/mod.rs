@@ -16,7 +16,8 @@ use partition::{Cover, Halving, Limit, Partition, Spans};
 
 use crate::observe::Probe;
 use crate::{
-    Band, Fate, Grid, Horizon, Image, Job, Memory, Observer, Plant, Schedule, Span, Stepper, Trace,
+    Band, Fate, Grid, Horizon, Image, Job, Memory, Observer, Plant, Schedule, Span, Step, Stepper,
+    Trace,
 };
 
 const NONE: u32 = u32::MAX;
@@ -253,35 +254,39 @@ impl Abstraction {
         let mut seen = hashbrown::HashSet::with_capacity(new.len());
         new.retain(|&site| seen.insert(site));
         let stepper = || Stepper::<LANES>::new(&self.plant, &self.schedule, &self.observer);
-        let run = |stepper: &mut Stepper<'_, LANES>, sites: &[Site]| {
+        let run = |stepper: &mut Stepper<'_, LANES>, (order, sites): (usize, &[Site])| {
             if stop() {
                 return None;
             }
             let jobs: Vec<_> = sites.iter().map(|&site| self.job(site)).collect();
             let before = stepper.work();
-            let steps = stepper.run(&jobs, stop);
-            Some((steps, stepper.work() - before))
+            let look_up = |(job, step): (usize, Step)| {
+                let known = self.trace_ids.get(&step.trace).copied();
+                (job, known.ok_or(step.trace), step.fate)
+            };
+            let steps: Vec<_> = stepper.run(&jobs, stop).into_iter().map(look_up).collect();
+            Some((order, steps, stepper.work() - before))
         };
-        let batches: Option<Vec<_>> = new.par_chunks(LANES).map_init(stepper, run).collect();
-        let Some(batches) = batches.filter(|_| !stop()) else {
+        // Batches differ widely in cost, so each thread takes the next one when it is free.
+        let queue = new.chunks(LANES).enumerate().par_bridge();
+        let batches: Option<Vec<_>> = queue.map_init(stepper, run).collect();
+        let Some(mut batches) = batches.filter(|_| !stop()) else {
             return false;
         };
+        batches.sort_unstable_by_key(|&(order, ..)| order);
         self.latest.resize(self.partition.len(), NONE);
-        for (sites, (steps, work)) in new.chunks(LANES).zip(batches) {
+        for (sites, (_, steps, work)) in new.chunks(LANES).zip(batches) {
             self.work += work;
             let mut steps = steps.into_iter().peekable();
             for (index, site) in sites.iter().enumerate() {
-                while let Some((_, step)) = steps.next_if(|(job, _)| *job == index) {
-                    self.heap += if let Fate::Lands(landing) = &step.fate {
+                while let Some((_, trace, fate)) = steps.next_if(|(job, ..)| *job == index) {
+                    self.heap += if let Fate::Lands(landing) = &fate {
                         landing.image.bytes()
                     } else {
                         64
                     };
-                    let trace = self.intern(step.trace);
-                    self.transitions.push(Transition {
-                        trace,
-                        fate: step.fate,
-                    });
+                    let trace = trace.unwrap_or_else(|new| self.intern(new));
+                    self.transitions.push(Transition { trace, fate });
                 }
                 let earlier =
                     std::mem::replace(&mut self.latest[site.cell.index()], self.sites.len() as u32);
@@ -344,6 +349,7 @@ impl Abstraction {
         };
         let covers: Vec<_> = transitions
             .par_chunks(16)
+            .with_max_len(2)
             .map(cover)
             .collect::<Option<_>>()?;
         let (mut cells, mut ends) = (
