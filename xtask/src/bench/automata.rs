@@ -144,7 +144,7 @@ fn literature(args: &Args, spot: &Spot, texts: &[String], table: &mut Table) -> 
             .count()
     };
     table.note(format!(
-        "Of the literature automata, {} have fewer states than Spot's default and {} have more.",
+        "Literature automata with fewer states than Spot's default: {}. With more: {}.",
         count(std::cmp::Ordering::Less),
         count(std::cmp::Ordering::Greater)
     ));

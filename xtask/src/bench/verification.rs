@@ -42,7 +42,7 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
     let (together, alone) = side_by_side(rounds, both, || on("1"))?;
     table.note(format!(
         "Two separate processes of one thread each get {:.2} times as much done as one. \
-         That is all that this machine's second core can give.",
+         That is about what the second core can give.",
         2.0 * alone.seconds / together.seconds
     ));
 
