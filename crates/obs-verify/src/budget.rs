@@ -59,9 +59,14 @@ impl Budget {
     /// Whether the method with this name may be used. Without refinement only the system's own
     /// grid counts.
     pub(crate) fn allows(&self, method: &str) -> bool {
-        let only = self.options.only.as_deref();
+        let only = self.options.only.as_deref().filter(|_| self.plays());
         self.banned != Some(method)
             && only.map_or(self.refines() || method == "cells", |only| only == method)
+    }
+
+    /// Whether synthesis plays games, or only tries to prove that none can be won.
+    pub(crate) fn plays(&self) -> bool {
+        self.options.only.as_deref() != Some("impossible")
     }
 
     /// The same limits, for all methods but one.

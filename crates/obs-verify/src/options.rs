@@ -83,8 +83,8 @@ impl Options {
         Self { refute, ..self }
     }
 
-    /// Proves with one method alone, so that tests can attack it: `cells`, `affine`, `taylor` or
-    /// `invariants`. Internal to azen.
+    /// Proves with one method alone, so that tests can attack it: `cells`, `affine`, `linearized`,
+    /// `taylor`, `monotone` or `invariants`. With `impossible`, synthesis plays no game. Internal to azen.
     #[doc(hidden)]
     #[must_use]
     pub fn only(self, method: &str) -> Self {

@@ -112,36 +112,44 @@ fn soak(args: &Args) -> Result<Report> {
             "no system is of the kind `{kind}`"
         );
     }
-    let (next, report) = (AtomicU64::new(0), Mutex::new(Report::default()));
-    let work = || -> Result<()> {
-        loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let lock = || report.lock().expect("no worker panics while it reports");
-            if lock().all.problems as u64 >= args.problems
-                || args.fail_fast && lock().contradictions() > 0
-            {
-                return Ok(());
-            }
-            let seed = args.seed.wrapping_add(index);
-            if args
-                .kind
-                .as_ref()
-                .is_some_and(|kind| !Subject::is_of_kind(seed, kind))
-            {
-                continue;
-            }
-            let subject = Subject::new(seed);
-            let findings = catch_unwind(AssertUnwindSafe(|| {
-                subject.examine(time_limit, args.method.as_deref())
-            }))
-            .unwrap_or_else(|_| bail!("a panic"))
-            .unwrap_or_else(|error| vec![Finding::Contradiction(format!("{error:#}"))]);
-            for (spec, finding) in findings.iter().enumerate() {
-                announce(args, seed, &subject, spec, finding)?;
-                let timed = subject.is_timed(spec).then_some("time bounds");
-                lock().add(subject.tags().iter().copied().chain(timed), finding);
-            }
+    let report = Mutex::new(Report::default());
+    let lock = || report.lock().expect("no worker panics while it reports");
+    let is_done = || {
+        let report = lock();
+        report.all.problems as u64 >= args.problems || args.fail_fast && report.contradictions() > 0
+    };
+    for_each_seed(args, is_done, |seed| {
+        if (args.kind.as_ref()).is_some_and(|kind| !Subject::is_of_kind(seed, kind)) {
+            return Ok(());
         }
+        let subject = Subject::new(seed);
+        let findings = catch_unwind(AssertUnwindSafe(|| {
+            subject.examine(time_limit, args.method.as_deref())
+        }))
+        .unwrap_or_else(|_| bail!("a panic"))
+        .unwrap_or_else(|error| vec![Finding::Contradiction(format!("{error:#}"))]);
+        for (spec, finding) in findings.iter().enumerate() {
+            announce(args, seed, &subject, spec, finding)?;
+            let timed = subject.is_timed(spec).then_some("time bounds");
+            lock().add(subject.tags().iter().copied().chain(timed), finding);
+        }
+        Ok(())
+    })?;
+    Ok(report.into_inner()?)
+}
+
+/// Examines one seed after another, on all threads, until the work is done.
+fn for_each_seed(
+    args: &Args,
+    is_done: impl Fn() -> bool + Sync,
+    examine: impl Fn(u64) -> Result<()> + Sync,
+) -> Result<()> {
+    let next = AtomicU64::new(args.seed);
+    let work = || -> Result<()> {
+        while !is_done() {
+            examine(next.fetch_add(1, Ordering::Relaxed))?;
+        }
+        Ok(())
     };
     // Each worker has a pool of its own, so that no time limit runs while its thread is on loan.
     let worker = || {
@@ -157,8 +165,7 @@ fn soak(args: &Args) -> Result<Report> {
         let workers: Vec<_> = (0..threads.max(1)).map(|_| scope.spawn(worker)).collect();
         let mut results = workers.into_iter().map(|worker| worker.join());
         results.try_for_each(|result| result.unwrap_or_else(|_| bail!("a worker panicked")))
-    })?;
-    Ok(report.into_inner()?)
+    })
 }
 
 fn announce(

@@ -92,6 +92,16 @@ const MUTANTS: &[Mutant] = &[
         patches: &[["flowpipe/src/affine/trap.rs", "if rest.is_empty() { 0.0 } else { radius }", "0.0"]],
     },
     Mutant {
+        name: "a dropped remainder in the Taylor step",
+        focus: &["--method=taylor"],
+        patches: &[["flowpipe/src/taylor/step/predict.rs", "rate.row_size(rate.rows() - 1, errors)", "0.0"]],
+    },
+    Mutant {
+        name: "an unchecked Taylor trap",
+        focus: &["--method=taylor"],
+        patches: &[["flowpipe/src/taylor/hybrid/search.rs", "is_inside(bounds[i], self.sides[i])", "true"]],
+    },
+    Mutant {
         name: "a false invariant",
         focus: &["--method=invariants"],
         patches: &[["ode-invariants/src/knowledge/rules.rs", "self.check_border(candidate, &[], effort, meter)?", "()"]],
@@ -105,6 +115,21 @@ const MUTANTS: &[Mutant] = &[
         name: "time that stops",
         focus: &["--method=cells", "--kind=pile-up"],
         patches: &[["symbolic-model/src/step/jumper.rs", "may_pile_up || is_idle && departure.is_forced", "false"]],
+    },
+    Mutant {
+        name: "noise that is left out",
+        focus: &["--synthesis"],
+        patches: &[["symbolic-model/src/table/task.rs", "system.value(bound).hull(-system.value(bound))", "Interval::ZERO"]],
+    },
+    Mutant {
+        name: "a delay that is left out",
+        focus: &["--synthesis"],
+        patches: &[["symbolic-model/src/table/task.rs", "Some(exact.clone())", "None"]],
+    },
+    Mutant {
+        name: "impossible with one input only",
+        focus: &["--synthesis"],
+        patches: &[["ode-system/src/reduce/control.rs", "[*values.first()?, *values.last()?]", "[*values.first()?; 2]"]],
     },
 ];
 

@@ -2,14 +2,14 @@
 //! is none.
 
 use std::fmt;
+use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use fastrand::Rng;
 use model_file::Model;
-use obs_verify::{Options, Scope, Verdict, Verifier, synthesize};
+use obs_verify::{Options, Scope, Synthesis, Verdict, Verifier, synthesize};
 
-use super::Args;
 use super::expression::{DISTURBANCES, HELD, NAMES};
 use super::families::{fill, pick};
 use super::lookup::Lookup;
@@ -19,6 +19,7 @@ use super::plant::{Control, Variety};
 use super::problem::{FORMULAS, Problem, TAIL};
 use super::scenario::Scenario;
 use super::text::Text;
+use super::{Args, for_each_seed};
 
 /// How an input may enter a rate, with `@` for the input and `#` for any state variable.
 const INPUT_TERMS: &[&str] = &["@", "@", "@", "@", "[0.2 0.6]*@*#", "@*cos(#)"];
@@ -43,30 +44,37 @@ struct Tally {
 /// Works on a tenth as many problems as the soak of verification.
 pub(super) fn run(args: &Args) -> Result<()> {
     let time_limit = Duration::try_from_secs_f64(args.time_limit).context("bad time limit")?;
-    let (mut tally, mut seed) = (Tally::default(), args.seed);
-    while tally.problems < args.problems.div_ceil(10)
-        && !(args.fail_fast && tally.contradictions > 0)
-    {
+    let total = Mutex::new(Tally::default());
+    let lock = || total.lock().expect("no worker panics while it counts");
+    let is_done = || {
+        let total = lock();
+        total.problems >= args.problems.div_ceil(10) || args.fail_fast && total.contradictions > 0
+    };
+    for_each_seed(args, is_done, |seed| {
         let mut rng = Rng::with_seed(seed);
-        if let Some(mut problem) = with_inputs(&mut rng) {
-            for spec in 0..FORMULAS {
-                tally.problems += 1;
-                let unproved = tally.found - tally.proved;
-                if let Err(error) = examine(&mut problem, spec, rng.fork(), time_limit, &mut tally)
-                {
-                    println!(
-                        "CONTRADICTION in the controller for s{spec} of seed {seed}: {error:#}\n{problem}"
-                    );
-                    tally.contradictions += 1;
-                } else if args.verbose && tally.found - tally.proved > unproved {
-                    println!(
-                        "seed {seed}: the controller for s{spec} was not proved afresh\n{problem}"
-                    );
-                }
+        let Some(mut problem) = with_inputs(&mut rng) else {
+            return Ok(());
+        };
+        for spec in 0..FORMULAS {
+            let mut tally = Tally {
+                problems: 1,
+                ..Tally::default()
+            };
+            if let Err(error) = examine(&mut problem, spec, rng.fork(), time_limit, &mut tally) {
+                println!(
+                    "CONTRADICTION in synthesis for s{spec} of seed {seed}: {error:#}\n{problem}"
+                );
+                tally.contradictions += 1;
+            } else if args.verbose && tally.found > tally.proved {
+                println!(
+                    "seed {seed}: the controller for s{spec} was not proved afresh\n{problem}"
+                );
             }
+            lock().add(&tally);
         }
-        seed = seed.wrapping_add(1);
-    }
+        Ok(())
+    })?;
+    let tally = total.into_inner()?;
     println!("{tally}");
     ensure!(tally.contradictions == 0, "some controllers are wrong");
     Ok(())
@@ -121,8 +129,19 @@ fn examine(
         Err(error) if error.to_string().contains("first measurement") => return Ok(()),
         other => other?,
     };
-    if let Some(reason) = synthesis.reason().filter(|_| synthesis.is_impossible()) {
+    // A controller that is found first would hide a false proof that there is none.
+    let alone = options.clone().only("impossible");
+    let alone = synthesize(system, formula, Scope::Reachable, &alone)?;
+    let refusal = [&synthesis, &alone]
+        .into_iter()
+        .find(|answer| answer.is_impossible());
+    if let Some(reason) = refusal.and_then(Synthesis::reason) {
         tally.impossible += 1;
+        ensure!(
+            synthesis.controller().is_none(),
+            "there is a controller, although {}",
+            reason.message()
+        );
         return attack_impossible(problem, spec, reason.message(), &mut rng);
     }
     let Some(controller) = synthesis.controller() else {
@@ -210,6 +229,17 @@ fn attack_impossible(
         );
     }
     Ok(())
+}
+
+impl Tally {
+    fn add(&mut self, other: &Self) {
+        self.problems += other.problems;
+        self.found += other.found;
+        self.proved += other.proved;
+        self.flawed += other.flawed;
+        self.impossible += other.impossible;
+        self.contradictions += other.contradictions;
+    }
 }
 
 impl fmt::Display for Tally {

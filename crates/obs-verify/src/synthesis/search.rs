@@ -125,7 +125,7 @@ impl Search<'_> {
     /// Climbs the ladder until there is an answer, or no game is left.
     fn climb(&mut self, ladder: &mut Ladder) -> Result<(), Halt> {
         let (budget, mut lacks_memory) = (self.problem.budget, false);
-        while let Some((rung, cap)) = ladder.next() {
+        while let Some((rung, cap)) = ladder.next().filter(|_| budget.plays()) {
             budget.check()?;
             self.rounds += 1;
             let _span = tracing::info_span!("round", cells = ?rung.counts, holds = ?rung.holds, level = rung.level).entered();
