@@ -149,14 +149,36 @@ def default_states(texts: list[str]) -> list[int]:
     return [spot.translate(spot.formula(text)).num_states() for text in texts]
 
 
+def fastest_translator() -> Any:
+    """`spot.translate` would set up a new one in Python for each formula, which takes time."""
+    translator = spot.translator()
+    translator.set_level(spot.postprocessor.Low)
+    translator.set_pref(spot.postprocessor.Any)
+    return translator
+
+
 def fastest_seconds(texts: list[str]) -> float:
     """The best of three passes. Each parses afresh, since translation simplifies in place."""
     passes = []
     for _ in range(3):
         formulas = [spot.formula(text) for text in texts]
         start = time.perf_counter()
+        translator = fastest_translator()
         for formula in formulas:
-            spot.translate(formula, *FASTEST)
+            translator.run(formula)
+        passes.append(time.perf_counter() - start)
+    return min(passes)
+
+
+def file_seconds(path: str) -> float:
+    """The best of three passes from a file of formulas to a file of automata in HOA."""
+    passes = []
+    for _ in range(3):
+        start = time.perf_counter()
+        translator = fastest_translator()
+        lines = Path(path).read_text(encoding="utf-8").splitlines()
+        automata = [translator.run(spot.formula(line)).to_str("hoa") for line in lines]
+        Path(path).with_suffix(".hoa").write_text("\n".join(automata), encoding="utf-8")
         passes.append(time.perf_counter() - start)
     return min(passes)
 
@@ -195,6 +217,7 @@ COMMANDS: list[Callable[[Any], Any]] = [
     compare_languages,
     default_states,
     fastest_seconds,
+    file_seconds,
     fastest_within,
 ]
 

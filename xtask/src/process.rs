@@ -36,7 +36,7 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
 /// The kernel starts a child's peak memory at its parent's, and a benchmark may have grown large.
 /// So a fresh copy of this program, which is small, starts the command: see [`launch`].
 pub(crate) fn measure(command: &Command) -> Result<Finished> {
-    let record = workspace::scratch("launch")?.join(std::process::id().to_string());
+    let record = tempfile::NamedTempFile::new_in(workspace::scratch("launch")?)?.into_temp_path();
     let mut launcher = Command::new(env::current_exe()?);
     launcher.arg("launch").arg(&record).arg("--");
     launcher.arg(command.get_program()).args(command.get_args());
@@ -51,7 +51,6 @@ pub(crate) fn measure(command: &Command) -> Result<Finished> {
     }
     let stdout = output(&mut launcher)?;
     let (seconds, peak_bytes, code) = serde_json::from_slice(&fs::read(&record)?)?;
-    fs::remove_file(record)?;
     Ok(Finished {
         seconds,
         peak_bytes,

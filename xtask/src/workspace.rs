@@ -23,11 +23,15 @@ pub(crate) fn scratch(name: &str) -> Result<PathBuf> {
     Ok(directory)
 }
 
+/// The cargo that runs this task.
+pub(crate) fn cargo() -> Command {
+    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
 /// Builds the `azen` command in the release profile and returns its path.
 pub(crate) fn release_azen() -> Result<PathBuf> {
-    let cargo = env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
     let arguments = ["build", "--release", "--quiet", "--package", "azen"];
-    output(Command::new(cargo).args(arguments).current_dir(root()))?;
+    output(cargo().args(arguments).current_dir(root()))?;
     let name = format!("azen{}", env::consts::EXE_SUFFIX);
     Ok(target().join("release").join(name))
 }

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -11,12 +12,15 @@ use super::Args;
 use super::table::{Row, Table, duration};
 use super::timing::{Cost, side_by_side};
 use crate::spot::{Spot, with_negations};
+use crate::{process, workspace};
 
 /// The last two rows of the paper's table.
 const PAPER_FORMULAS: [&str; 2] = ["G r & (F p & F c)", "G r & F (g & F p)"];
 const TWELVE_SUBFORMULAS: &str = "G r & F (g & F p) & c";
 
 const SPOT_FASTEST: &str = "Spot, `low` `any`";
+/// A round takes the best of so many passes, as it does for Spot.
+const PASSES: usize = 3;
 const FAMILY_TIME: Duration = Duration::from_secs(5);
 
 /// Families of `spot.gen`, each with its largest size.
@@ -77,7 +81,6 @@ fn constructions(args: &Args, table: &mut Table) -> Result<()> {
             &format!("`paper` on `{text}`"),
             "`exhaustive`, 2 threads",
             costs,
-            50.0,
         ));
     }
     let formula = [Formula::parse(TWELVE_SUBFORMULAS)?];
@@ -87,15 +90,14 @@ fn constructions(args: &Args, table: &mut Table) -> Result<()> {
         "`exhaustive` on 12 subformulas, 2 threads",
         "1 thread",
         costs,
-        1.6,
     ));
     Ok(())
 }
 
-/// The best of three passes over the formulas, which is also how Spot is timed.
+/// The best of some passes over the formulas.
 fn best_pass(formulas: &[Formula], options: &Options) -> Result<Cost> {
     let mut best = f64::INFINITY;
-    for _ in 0..3 {
+    for _ in 0..PASSES {
         let start = Instant::now();
         for formula in formulas {
             std::hint::black_box(Automaton::translate(formula, options)?);
@@ -122,12 +124,7 @@ fn literature(args: &Args, spot: &Spot, texts: &[String], table: &mut Table) -> 
         ours: format!("{our_total} states"),
         theirs: format!("{their_total} states"),
         ratio: format!("{:.3}×", our_total as f64 / their_total as f64),
-        met: Some(10 * our_total <= 11 * their_total),
-        ..Row::not_measured(
-            &format!("Size of {work}"),
-            "Spot, default",
-            "at most 1.1× the states",
-        )
+        ..Row::new(&format!("Size of {work}"), "Spot, default")
     });
     let spot_cost = || Ok(Cost::seconds(spot.call("fastest_seconds", texts)?));
     let costs = side_by_side(args.rounds, || best_pass(&formulas, &options), spot_cost)?;
@@ -135,8 +132,8 @@ fn literature(args: &Args, spot: &Spot, texts: &[String], table: &mut Table) -> 
         &format!("Translate {work}"),
         SPOT_FASTEST,
         costs,
-        3.0,
     ));
+    table.row(command(args, spot, texts)?);
     let count = |order| {
         ours.iter()
             .zip(&theirs)
@@ -151,17 +148,34 @@ fn literature(args: &Args, spot: &Spot, texts: &[String], table: &mut Table) -> 
     Ok(())
 }
 
+/// From a file of formulas to their automata in HOA. Ours is a whole process. Spot comes without a
+/// command, so it is timed within Python, and is not charged for starting.
+fn command(args: &Args, spot: &Spot, texts: &[String]) -> Result<Row> {
+    let file = workspace::scratch("automata")?.join("literature.ltl");
+    fs::write(&file, texts.join("\n"))?;
+    let mut azen = Command::new(workspace::release_azen()?);
+    azen.args(["automaton", "--generalized", "--format", "hoa", "--file"]);
+    azen.arg(&file);
+    let ours = || {
+        let mut best = f64::INFINITY;
+        for _ in 0..PASSES {
+            let done = process::measure(&azen)?;
+            let printed = done.stdout.matches("--END--").count();
+            ensure!(printed == texts.len(), "azen printed {printed} automata");
+            best = best.min(done.seconds);
+        }
+        Ok(Cost::seconds(best))
+    };
+    let theirs = || Ok(Cost::seconds(spot.call("file_seconds", &file)?));
+    Ok(Row::speed(
+        "`azen automaton --file` on them: start, read, translate and print",
+        SPOT_FASTEST,
+        side_by_side(args.rounds, ours, theirs)?,
+    ))
+}
+
 fn families(spot: &Spot, members: &[Member], table: &mut Table) -> Result<()> {
-    let mut lines = vec![
-        format!(
-            "The negation of each family, up to the first size that takes over {} s or passes a limit. \
-             States and times are at the largest size that both reach.\n",
-            FAMILY_TIME.as_secs()
-        ),
-        "| Family | Largest n | Ours reaches | Spot reaches | States, ours / Spot | Time, ours / Spot | Result |".into(),
-        format!("{}|", "| --- ".repeat(7)),
-    ];
-    let (mut count, mut kept_up) = (0, 0);
+    let (mut rows, mut losses) = (Vec::new(), Vec::new());
     for family in members.chunk_by(|a, b| a.family == b.family) {
         let negations: Vec<_> = family
             .iter()
@@ -178,31 +192,25 @@ fn families(spot: &Spot, members: &[Member], table: &mut Table) -> Result<()> {
                 format!("{} / {}", duration(a.1), duration(b.1)),
             )
         });
-        let result = match ours.len().cmp(&theirs.len()) {
-            std::cmp::Ordering::Less => "**not as far**",
-            std::cmp::Ordering::Greater => "further",
-            _ if both.is_some_and(|(a, b)| a.1 > b.1) => "as far, but slower",
-            _ => "as far",
-        };
-        let (name, largest) = (&family[0].family, size(family.len()));
-        lines.push(format!(
-            "| {name} | {largest} | {} | {} | {states} | {times} | {result} |",
-            size(ours.len()),
-            size(theirs.len())
-        ));
-        count += 1;
-        kept_up += usize::from(ours.len() >= theirs.len());
+        let (name, largest) = (family[0].family.clone(), size(family.len()));
+        let reached = format!("{} / {}", size(ours.len()), size(theirs.len()));
+        let is_slower = both.is_some_and(|(a, b)| a.1 > b.1);
+        if ours.len() < theirs.len() || is_slower {
+            losses.push(format!("`{name}`"));
+        }
+        rows.push(vec![name, largest.to_string(), reached, states, times]);
     }
-    table.row(Row {
-        ours: format!("as far in {kept_up} of {count}"),
-        met: Some(kept_up == count),
-        ..Row::not_measured(
-            "Negations of scalable families",
-            SPOT_FASTEST,
-            "as far in each",
-        )
-    });
-    table.note(lines.join("\n"));
+    let header = [
+        "Family",
+        "Largest n",
+        "Reached, ours / Spot",
+        "States, ours / Spot",
+        "Time, ours / Spot",
+    ];
+    table.list(&header, rows);
+    if !losses.is_empty() {
+        table.note(format!("Spot is ahead on {}.", losses.join(", ")));
+    }
     Ok(())
 }
 

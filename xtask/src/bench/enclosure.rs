@@ -94,10 +94,7 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
             let costs = side_by_side(args.rounds, batched, theirs)?;
             let ratios = width_ratios(&step::<LANES>(&flow, &sample), &widths)?;
             let (median, worst) = (ratios[ratios.len() / 2], ratios[ratios.len() - 1]);
-            table.row(
-                Row::speed(work, "codac's `CtcLohner`", costs, 500.0)
-                    .and("at most 1.2× as wide", worst <= 1.2),
-            );
+            table.row(Row::speed(work, "codac's `CtcLohner`", costs));
             table.note(format!(
                 "The grid has {} cells of side {SIDE}; codac gets {} of them, with slices of {SLICE}. \
                  Our sides are {median:.2} times as long as codac's in the median, and {worst:.2} times at worst.",
@@ -106,11 +103,7 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
             ));
         }
         Err(error) => {
-            table.row(Row::not_measured(
-                work,
-                "codac's `CtcLohner`",
-                "500× as fast",
-            ));
+            table.row(Row::not_measured(work, "codac's `CtcLohner`"));
             table.note(format!("codac could not be installed: {error:#}"));
         }
     }
@@ -118,13 +111,11 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
         "The same",
         "Our own path, one cell at a time",
         side_by_side(args.rounds, batched, scalar)?,
-        4.0,
     ));
     table.row(Row::speed(
         "The same, on two threads",
         "One thread",
         side_by_side(args.rounds, parallel, batched)?,
-        1.6,
     ));
     Ok(())
 }

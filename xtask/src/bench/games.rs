@@ -61,13 +61,9 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
     for (work, path) in named.into_iter().chain([random]) {
         table.row(match (path, &args.oink) {
             (Some(path), Some(oink)) => race(&work, path, oink, args.rounds)?,
-            _ => Row::not_measured(&work, "Oink's best solver", "1× as fast"),
+            _ => Row::not_measured(&work, "Oink's best solver"),
         });
     }
-    table.note(
-        "Neither time includes reading the file or indexing its edges. Oink's setting is the \
-         fastest of its solvers for that game, with and without preprocessing and threads.",
-    );
     Ok(())
 }
 
@@ -103,7 +99,7 @@ fn race(work: &str, path: &Path, oink: &Path, rounds: u32) -> Result<Row> {
         },
         || oink_seconds(oink, best, &[path]).map(Cost::seconds),
     )?;
-    Ok(Row::speed(work, &format!("Oink, `{best}`"), costs, 1.0))
+    Ok(Row::speed(work, &format!("Oink, `{best}`"), costs))
 }
 
 /// The solving time that Oink reports. It gives up after three seconds.

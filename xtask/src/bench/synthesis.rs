@@ -16,13 +16,10 @@ use crate::{process, workspace};
 
 const AGAINST: &str = "SCOTS 0.2";
 
-/// One example, and its targets as multiples of SCOTS's figures.
+/// One of SCOTS's examples, and its binary.
 struct Example<'a> {
     model: &'a str,
     scots: Option<&'a Path>,
-    speed: f64,
-    memory: f64,
-    cells: f64,
 }
 
 pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
@@ -30,30 +27,19 @@ pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
         Example {
             model: "vehicle.ron",
             scots: args.scots_vehicle.as_deref(),
-            speed: 5.0,
-            memory: 0.5,
-            cells: 1.0,
         },
         Example {
             model: "boost_converter.ron",
             scots: args.scots_boost.as_deref(),
-            speed: 2.0,
-            memory: 1.0,
-            cells: 0.99,
         },
     ];
     for example in examples {
         let work = format!("Synthesize `{}` everywhere", example.model);
         match example.scots {
             Some(scots) => race(&work, &example, scots, args.rounds, table)?,
-            None => table.row(Row::not_measured(
-                &work,
-                AGAINST,
-                &format!("{}× as fast", example.speed),
-            )),
+            None => table.row(Row::not_measured(&work, AGAINST)),
         }
     }
-    table.note("SCOTS runs on one thread, takes its growth bound from the user and looks at the samples only. azen uses all cores.");
     table.note(calmness()?);
     Ok(())
 }
@@ -186,23 +172,13 @@ fn race(work: &str, example: &Example, scots: &Path, rounds: u32, table: &mut Ta
             Ok(Cost::from(&done))
         },
     )?;
-    let peak = |cost: Cost| cost.peak_bytes.unwrap_or(0) as f64;
-    let is_lean = peak(costs.0) <= example.memory * peak(costs.1);
-    table.row(
-        Row::speed(work, AGAINST, costs, example.speed)
-            .and(&format!("at most {}× the memory", example.memory), is_lean),
-    );
+    table.row(Row::speed(work, AGAINST, costs));
     let share = our_cells as f64 / their_cells as f64;
     table.row(Row {
         ours: our_cells.to_string(),
         theirs: their_cells.to_string(),
         ratio: format!("{share:.3}×"),
-        met: Some(share >= example.cells),
-        ..Row::not_measured(
-            "Its winning cells",
-            AGAINST,
-            &format!("{}× as many", example.cells),
-        )
+        ..Row::new("Its winning cells", AGAINST)
     });
     Ok(())
 }

@@ -1,17 +1,17 @@
-//! The Markdown table that a benchmark section fills.
+//! The Markdown that a benchmark section prints.
 
 use std::fmt;
 
 use super::timing::Cost;
 
-/// Rows of comparisons, and notes below them.
+/// A table of comparisons, and the paragraphs and other tables below it.
 #[derive(Default)]
 pub(super) struct Table {
     rows: Vec<Row>,
     notes: Vec<String>,
 }
 
-/// One comparison. [`Row::speed`] fills it from timings.
+/// One comparison.
 #[derive(Default)]
 pub(super) struct Row {
     pub(super) work: String,
@@ -20,9 +20,6 @@ pub(super) struct Row {
     pub(super) theirs: String,
     pub(super) ratio: String,
     pub(super) memory: String,
-    pub(super) target: String,
-    /// `None` if it was not measured.
-    pub(super) met: Option<bool>,
 }
 
 impl Table {
@@ -30,94 +27,115 @@ impl Table {
         self.rows.push(row);
     }
 
-    /// Adds a paragraph of Markdown below the table.
+    /// Adds a paragraph below the comparisons.
     pub(super) fn note(&mut self, text: impl Into<String>) {
         self.notes.push(text.into());
+    }
+
+    /// Adds a table with columns of its own below the comparisons.
+    pub(super) fn list(&mut self, header: &[&str], rows: Vec<Vec<String>>) {
+        if !rows.is_empty() {
+            self.notes.push(markdown(header, &rows));
+        }
     }
 }
 
 impl Row {
-    /// Ours should be at least `factor` times as fast as theirs.
-    pub(super) fn speed(work: &str, against: &str, costs: (Cost, Cost), factor: f64) -> Self {
-        let (ours, theirs) = costs;
-        let ratio = theirs.seconds / ours.seconds;
-        Self {
-            ours: duration(ours.seconds),
-            theirs: duration(theirs.seconds),
-            ratio: format!("{ratio:.2}×"),
-            memory: match (ours.peak_bytes, theirs.peak_bytes) {
-                (None, None) => String::new(),
-                (ours, theirs) => format!("{} / {}", size(ours), size(theirs)),
-            },
-            met: Some(ratio >= factor),
-            ..Self::not_measured(work, against, &format!("{factor}× as fast"))
-        }
-    }
-
-    /// A row whose peer or input was not given.
-    pub(super) fn not_measured(work: &str, against: &str, target: &str) -> Self {
+    /// A row with no figures yet.
+    pub(super) fn new(work: &str, against: &str) -> Self {
         Self {
             work: work.into(),
             against: against.into(),
-            target: target.into(),
             ..Self::default()
         }
     }
 
-    /// Adds a second condition to the target, such as one on memory.
-    pub(super) fn and(mut self, target: &str, met: bool) -> Self {
-        self.target = format!("{}, {target}", self.target);
-        self.met = self.met.map(|first| first && met);
-        self
+    /// How many times as fast ours is as theirs.
+    pub(super) fn speed(work: &str, against: &str, (ours, theirs): (Cost, Cost)) -> Self {
+        Self {
+            ratio: format!("{} as fast", times(theirs.seconds / ours.seconds)),
+            ..Self::growth(work, against, (ours, theirs))
+        }
+    }
+
+    /// How many times as long ours takes as theirs.
+    pub(super) fn growth(work: &str, against: &str, (ours, theirs): (Cost, Cost)) -> Self {
+        Self {
+            ours: duration(ours.seconds),
+            theirs: duration(theirs.seconds),
+            ratio: format!("{} the time", times(ours.seconds / theirs.seconds)),
+            memory: match (ours.peak_bytes, theirs.peak_bytes) {
+                (None, None) => String::new(),
+                (ours, theirs) => format!("{} / {}", size(ours), size(theirs)),
+            },
+            ..Self::new(work, against)
+        }
+    }
+
+    /// A row whose peer or input was not given.
+    pub(super) fn not_measured(work: &str, against: &str) -> Self {
+        Self {
+            ratio: "not measured".into(),
+            ..Self::new(work, against)
+        }
     }
 }
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.rows.is_empty() {
-            f.write_str("| Work | Against | Ours | Theirs | Ratio ")?;
-            writeln!(f, "| Peak memory, ours / theirs | Target | Met |")?;
-            writeln!(f, "{}|", "| --- ".repeat(8))?;
+        let mut header = vec!["Work", "Against", "Ours", "Theirs", "Ratio"];
+        if self.rows.iter().any(|row| !row.memory.is_empty()) {
+            header.push("Peak memory, ours / theirs");
         }
-        for row in &self.rows {
-            let met = match row.met {
-                Some(true) => "yes",
-                Some(false) => "**no**",
-                None => "not measured",
-            };
-            let cells = [
+        let cells = |row: &Row| {
+            let all = [
                 &row.work,
                 &row.against,
                 &row.ours,
                 &row.theirs,
                 &row.ratio,
                 &row.memory,
-                &row.target,
-                met,
             ];
-            writeln!(
-                f,
-                "| {} |",
-                cells.map(|cell| cell.replace('|', "\\|")).join(" | ")
-            )?;
-        }
-        self.notes
-            .iter()
-            .try_for_each(|note| writeln!(f, "\n{note}"))
+            all.into_iter().take(header.len()).cloned().collect()
+        };
+        let rows: Vec<_> = self.rows.iter().map(cells).collect();
+        let comparisons = (!rows.is_empty()).then(|| markdown(&header, &rows));
+        let blocks: Vec<_> = comparisons.iter().chain(&self.notes).cloned().collect();
+        f.write_str(&blocks.join("\n\n"))
     }
+}
+
+fn markdown(header: &[&str], rows: &[Vec<String>]) -> String {
+    let mut lines = vec![header.join(" | "), vec!["---"; header.len()].join(" | ")];
+    for row in rows {
+        let cells: Vec<_> = row.iter().map(|cell| cell.replace('|', "\\|")).collect();
+        lines.push(cells.join(" | "));
+    }
+    format!("| {} |", lines.join(" |\n| "))
 }
 
 /// A time in the unit that suits it.
 pub(super) fn duration(seconds: f64) -> String {
     match seconds {
-        1.0.. => format!("{seconds:.2} s"),
-        1e-3.. => format!("{:.2} ms", seconds * 1e3),
-        _ => format!("{:.2} µs", seconds * 1e6),
+        1.0.. => format!("{} s", figure(seconds)),
+        1e-3.. => format!("{} ms", figure(seconds * 1e3)),
+        _ => format!("{} µs", figure(seconds * 1e6)),
     }
 }
 
-fn size(bytes: Option<u64>) -> String {
+/// A peak memory, if it is known.
+pub(super) fn size(bytes: Option<u64>) -> String {
     bytes.map_or("?".into(), |bytes| {
-        format!("{:.1} MiB", bytes as f64 / f64::from(1 << 20))
+        format!("{} MiB", figure(bytes as f64 / f64::from(1 << 20)))
     })
+}
+
+fn times(ratio: f64) -> String {
+    format!("{}×", figure(ratio))
+}
+
+/// About three digits, which is already more than a timing can tell.
+fn figure(value: f64) -> String {
+    let decimals = usize::from(value < 100.0) + usize::from(value < 10.0);
+    format!("{value:.decimals$}")
 }

@@ -23,6 +23,14 @@ impl Cost {
         }
     }
 
+    /// The cost of some runs, one after the other.
+    pub(super) fn total(costs: impl Iterator<Item = Self>) -> Self {
+        costs.fold(Self::seconds(0.0), |sum, cost| Self {
+            seconds: sum.seconds + cost.seconds,
+            peak_bytes: sum.peak_bytes.max(cost.peak_bytes),
+        })
+    }
+
     /// Times work in this process. Dropping its result is not counted.
     pub(super) fn of<T>(work: impl FnOnce() -> T) -> Self {
         let start = Instant::now();

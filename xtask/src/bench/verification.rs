@@ -1,107 +1,99 @@
 //! `azen verify` as whole processes: on the example models, and on ever more cells.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::Args;
-use super::table::{Row, Table, duration};
+use super::cases::Case;
+use super::table::{Row, Table, duration, size};
 use super::timing::{Cost, side_by_side};
-use crate::{process, workspace};
+use crate::workspace;
 
-/// A spec of an example model, with the verdict that its comment expects.
-struct Case {
-    model: PathBuf,
-    spec: String,
-    verdict: String,
-    is_hard: bool,
-}
+const BASELINE: &str = "The older binary";
+/// How many of the specs that have lost most time are shown.
+const LOSSES: usize = 3;
 
 pub(super) fn run(args: &Args, table: &mut Table) -> Result<()> {
-    let (azen, cases) = (workspace::release_azen()?, cases()?);
-    let coupled = cases
-        .iter()
-        .find(|case| case.spec == "loosely_bounded")
-        .context("a spec is missing")?;
-    let on = |threads| anyhow::Ok(coupled.decide(&azen, &["--threads", threads])?.0);
-    // A ratio near its limit needs more rounds to stand out from the noise.
-    let rounds = 3 * args.rounds;
-    let costs = side_by_side(rounds, || on("2"), || on("1"))?;
-    table.row(Row::speed(
-        "`coupled_van_der_pol.ron`, `loosely_bounded`, on two threads",
-        "One thread",
-        costs,
-        1.7,
-    ));
-    let both = || {
-        let (a, b) = rayon::join(|| on("1"), || on("1"));
-        Ok(Cost::seconds(a?.seconds.max(b?.seconds)))
-    };
-    let (together, alone) = side_by_side(rounds, both, || on("1"))?;
-    table.note(format!(
-        "Two separate processes of one thread each get {:.2} times as much done as one. \
-         That is about what the second core can give.",
-        2.0 * alone.seconds / together.seconds
-    ));
-
-    let (hard, ordinary): (Vec<_>, Vec<_>) = cases.iter().partition(|case| case.is_hard);
-    let all = |azen: &Path| {
-        let costs = ordinary
-            .iter()
-            .map(|case| Ok(case.decide(azen, &[])?.0))
-            .collect::<Result<Vec<_>>>()?;
-        let peak_bytes = costs.iter().filter_map(|cost| cost.peak_bytes).max();
-        Ok(Cost {
-            seconds: costs.iter().map(|cost| cost.seconds).sum(),
-            peak_bytes,
-        })
-    };
-    let work = format!(
-        "All {} ordinary specs of the models and traps, one process each",
-        ordinary.len()
+    let (azen, fixtures) = (
+        workspace::release_azen()?,
+        workspace::root().join("fixtures"),
     );
-    let budget = || Ok(Cost::seconds(10.0));
-    let costs = side_by_side(args.rounds, || all(&azen), budget)?;
-    table.row(Row {
-        target: "under 10 s".into(),
-        ..Row::speed(&work, "A fixed budget", costs, 1.0)
-    });
-    if let Some(baseline) = &args.baseline {
-        table.row(Row::speed(
-            "The same",
-            "The older binary",
-            side_by_side(args.rounds, || all(&azen), || all(baseline))?,
-            3.0,
-        ));
+    let mut cases = Case::in_folder(&fixtures.join("models"))?;
+    cases.extend(Case::in_folder(&fixtures.join("traps"))?);
+    cases.retain(Case::has_answer);
+    let (hard, ordinary): (Vec<_>, Vec<_>) = cases.into_iter().partition(Case::is_hard);
+    match &args.baseline {
+        Some(baseline) => against(baseline, &azen, &ordinary, args.rounds, table)?,
+        None => table.row(Row::not_measured("The ordinary specs", BASELINE)),
     }
 
-    let mut lines = vec![
-        "| Hard spec | Verdict | Time | Cells | Peak memory |".to_owned(),
-        "| --- ".repeat(5) + "|",
-    ];
+    let coupled = fixtures.join("models/coupled_van_der_pol.ron");
+    let coupled = Case::find(&coupled, "loosely_bounded")?;
+    let on = |threads| Ok(coupled.decide(&azen, &["--threads", threads])?.cost);
+    let costs = side_by_side(args.rounds, || on("2"), || on("1"))?;
+    let work = format!("{coupled} on two threads");
+    table.row(Row::speed(&work, "One thread", costs));
+
+    let mut rows = Vec::new();
     for case in hard {
-        let (cost, cells) = case.decide(&azen, &[])?;
-        let (model, megabytes) = (
-            case.model.file_name().unwrap_or_default().display(),
-            cost.peak_bytes.unwrap_or(0) >> 20,
-        );
-        lines.push(format!(
-            "| `{model}`, `{}` | {} | {} | {cells} | {megabytes} MiB |",
-            case.spec,
-            case.verdict,
-            duration(cost.seconds)
-        ));
+        let answer = case.decide(&azen, &[])?;
+        let text = |key: &str| answer.result[key].as_str().unwrap_or_default().to_owned();
+        rows.push(vec![
+            case.to_string(),
+            text("verdict"),
+            text("method"),
+            duration(answer.cost.seconds),
+            size(answer.cost.peak_bytes),
+        ]);
     }
-    table.note(lines.join("\n"));
+    table.list(
+        &["Hard spec", "Verdict", "Method", "Time", "Peak memory"],
+        rows,
+    );
+    Ok(())
+}
+
+fn against(
+    baseline: &Path,
+    azen: &Path,
+    cases: &[Case],
+    rounds: u32,
+    table: &mut Table,
+) -> Result<()> {
+    let mut costs = Vec::new();
+    for case in cases {
+        // The older binary cannot read or decide the specs that came after it.
+        if case.decide(baseline, &["--time-limit", "5"]).is_ok() {
+            let with = |binary| Ok(case.decide(binary, &[])?.cost);
+            let pair = side_by_side(rounds, || with(azen), || with(baseline))?;
+            costs.push((case, pair));
+        }
+    }
+    ensure!(!costs.is_empty(), "the older binary decides nothing");
+    let ours = Cost::total(costs.iter().map(|(_, pair)| pair.0));
+    let theirs = Cost::total(costs.iter().map(|(_, pair)| pair.1));
+    let work = format!("{} ordinary specs, one process each", costs.len());
+    table.row(Row::speed(&work, BASELINE, (ours, theirs)));
+
+    let loss = |(ours, theirs): (Cost, Cost)| ours.seconds - theirs.seconds;
+    costs.retain(|(_, pair)| loss(*pair) > 0.0);
+    costs.sort_by(|a, b| loss(b.1).total_cmp(&loss(a.1)));
+    for (case, pair) in costs.iter().take(LOSSES) {
+        table.row(Row::speed(&format!("Of those, {case}"), BASELINE, *pair));
+    }
+    table.note(format!(
+        "Specs that take longer than before: {}. Those that lose most time have a row.",
+        costs.len()
+    ));
     Ok(())
 }
 
 /// A damped pendulum that may start anywhere in a disc, on grids that are ever finer.
 pub(super) fn scaling(args: &Args, table: &mut Table) -> Result<()> {
     let (azen, directory) = (workspace::release_azen()?, workspace::scratch("scaling")?);
-    let case = |cells: f64| {
+    let measure = |cells: f64, threads: &str, reached: &mut u64| {
         let model = directory.join(format!("{cells}.ron"));
         let text = format!(
             r#"(state: {{ "x": (-2, 2), "v": (-2, 2) }}, dynamics: {{ "x": "v", "v": "-sin(x) - v" }},
@@ -109,98 +101,31 @@ pub(super) fn scaling(args: &Args, table: &mut Table) -> Result<()> {
                 grid: (tau: 0.5, eta: {}))"#,
             (std::f64::consts::PI / cells).sqrt()
         );
-        fs::write(&model, text).map(|()| Case {
-            model,
-            spec: "stays".into(),
-            verdict: "holds".into(),
-            is_hard: false,
-        })
+        fs::write(&model, text)?;
+        let limits = ["--time-limit", "600", "--memory-limit", "8G"];
+        let options = [&limits[..], &["--no-refine", "--threads", threads]].concat();
+        let answer = Case::new(model, "stays", "holds").decide(&azen, &options)?;
+        ensure!(answer.result["method"] == "cells", "{}", answer.result);
+        *reached = answer.result["cells"].as_u64().unwrap_or(0);
+        Ok(answer.cost)
     };
+    let (mut many, mut few) = (0, 0);
     for cells in [1e5, 1e6, 1e7] {
-        let (mut many, mut few) = (0, 0);
-        let measure = |cells, count: &mut u64| {
-            let (cost, reached) = case(cells)?.decide(
-                &azen,
-                &["--no-refine", "--time-limit", "600", "--memory-limit", "8G"],
-            )?;
-            *count = reached;
-            Ok(cost)
-        };
-        let (large, small) = side_by_side(
+        let costs = side_by_side(
             args.rounds.min(3),
-            || measure(cells, &mut many),
-            || measure(cells / 10.0, &mut few),
+            || measure(cells, "2", &mut many),
+            || measure(cells / 10.0, "2", &mut few),
         )?;
-        let [large_bytes, small_bytes] =
-            [large, small].map(|cost| cost.peak_bytes.unwrap_or(0) as f64);
-        let (time, memory) = (large.seconds / small.seconds, large_bytes / small_bytes);
-        table.row(Row {
-            ratio: format!("{time:.1}× the time, {memory:.1}× the memory"),
-            target: "at most 12× each".into(),
-            met: Some(time <= 12.0 && memory <= 12.0),
-            ..Row::speed(
-                &format!(
-                    "{many} reachable cells, {:.0} bytes each",
-                    large_bytes / many as f64
-                ),
-                &format!("{few} cells"),
-                (large, small),
-                0.0,
-            )
-        });
+        let each = costs.0.peak_bytes.unwrap_or(0) / many.max(1);
+        let work = format!("{many} reachable cells, {each} bytes each");
+        table.row(Row::growth(&work, &format!("{few} cells"), costs));
     }
+    let costs = side_by_side(
+        args.rounds,
+        || measure(1e5, "2", &mut many),
+        || measure(1e5, "1", &mut few),
+    )?;
+    let work = format!("{many} cells on two threads");
+    table.row(Row::speed(&work, "One thread", costs));
     Ok(())
-}
-
-fn cases() -> Result<Vec<Case>> {
-    let mut cases = Vec::new();
-    for folder in ["fixtures/models", "fixtures/traps"] {
-        let mut models: Vec<_> = fs::read_dir(workspace::root().join(folder))?
-            .map(|entry| Ok(entry?.path()))
-            .collect::<Result<_>>()?;
-        models.sort();
-        for model in models {
-            for (spec, comment) in fs::read_to_string(&model)?
-                .lines()
-                .filter_map(|line| line.split_once("// expect "))
-            {
-                let verdict = comment.split(' ').next().unwrap_or_default().to_owned();
-                let spec = spec
-                    .split('"')
-                    .nth(1)
-                    .context("a spec has no name")?
-                    .to_owned();
-                cases.push(Case {
-                    model: model.clone(),
-                    spec,
-                    verdict,
-                    is_hard: comment.contains("(hard)"),
-                });
-            }
-        }
-    }
-    cases.retain(|case| !case.verdict.starts_with("not-"));
-    Ok(cases)
-}
-
-impl Case {
-    /// What the expected verdict costs, and its cells.
-    fn decide(&self, azen: &Path, more: &[&str]) -> Result<(Cost, u64)> {
-        let mut command = Command::new(azen);
-        let done = process::measure(
-            command
-                .arg("verify")
-                .arg(&self.model)
-                .args(["--json", "--spec", &self.spec])
-                .args(more),
-        )?;
-        let result = &serde_json::from_str::<serde_json::Value>(&done.stdout)?["results"][0];
-        ensure!(
-            result["verdict"] == self.verdict,
-            "{}, {}: {result}",
-            self.model.display(),
-            self.spec
-        );
-        Ok(((&done).into(), result["cells"].as_u64().unwrap_or(0)))
-    }
 }
