@@ -19,6 +19,8 @@ pub(super) struct Log<'a> {
     pub(super) met_pole: bool,
     /// The time after which runs that never settle were left out, if there were any.
     pub(super) unsettled_from: f64,
+    /// Whether the latest run still swung widely and steadily at its end.
+    pub(super) swings: bool,
 }
 
 /// The log at one time, to go back to.
@@ -39,6 +41,7 @@ impl<'a> Log<'a> {
             before: vec![0.0; n],
             met_pole: false,
             unsettled_from: f64::INFINITY,
+            swings: false,
         }
     }
 
@@ -78,6 +81,7 @@ impl<'a> Log<'a> {
             }
             let (mut is_alike, mut is_regular, mut is_far, mut explodes) =
                 (true, true, false, false);
+            self.swings = false;
             for i in (0..n).filter(|&i| !is_time(&self.variables[i])) {
                 let (now, was) = (self.window[i], earlier[i]);
                 own[i] = [own[i][0].min(now[0]), own[i][1].max(now[1])];
@@ -85,6 +89,7 @@ impl<'a> Log<'a> {
                 let shift = (now[0] - was[0]).abs().max((now[1] - was[1]).abs());
                 let repeats = shift <= 0.01 * all + 0.03 * span;
                 let growth = span / (was[1] - was[0]);
+                self.swings |= span > 0.6 * all && (0.9..1.5).contains(&growth);
                 is_alike &= repeats;
                 is_regular &= repeats || (growth / growths[i] - 1.0).abs() < 0.1 && growth > 1.2;
                 is_far |= all

@@ -24,6 +24,7 @@ pub struct Survey {
     extent: Vec<f64>,
     time_scale: f64,
     settling_time: f64,
+    oscillates: bool,
 }
 
 /// Measures a system by a few runs from corners of its initial set, under extreme and switching
@@ -60,6 +61,12 @@ impl Survey {
         self.settling_time
     }
 
+    /// Whether some run under a constant disturbance seems to swing widely for ever.
+    #[doc(hidden)]
+    pub fn oscillates(&self) -> bool {
+        self.oscillates
+    }
+
     /// A round length of time in which a run shows what it does.
     pub fn duration(&self) -> f64 {
         round_number(2.0 * self.settling_time)
@@ -87,7 +94,7 @@ impl Simulator<'_> {
         let mut rng = Rng::with_seed(1);
         let (mut settling_time, mut has_moved): (f64, bool) = (0.0, false);
         let (mut start_flips, mut disturbance_flips) = (0, 0);
-        let mut starts = Vec::new();
+        let (mut starts, mut oscillates) = (Vec::new(), false);
         for index in 0..4 {
             // Each odd run is opposite to the one before.
             (start_flips, disturbance_flips) = match index {
@@ -106,6 +113,7 @@ impl Simulator<'_> {
             let work = if has_moved { later_work } else { first_work };
             if let Some(time) = log.settle(&mut run, self.sample_time(16), work) {
                 (settling_time, has_moved) = (settling_time.max(time), true);
+                oscillates |= log.swings;
             }
             starts.push(case);
         }
@@ -138,6 +146,7 @@ impl Simulator<'_> {
             extent,
             time_scale,
             settling_time: settling_time.max(2.0 * time_scale),
+            oscillates,
         }
     }
 

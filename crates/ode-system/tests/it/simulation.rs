@@ -179,6 +179,23 @@ fn a_survey_finds_the_scales_of_an_oscillator() {
 }
 
 #[test]
+fn a_survey_tells_a_limit_cycle_from_a_run_that_settles() {
+    // Van der Pol's oscillator has a cycle, and a damped pendulum has none.
+    for (force, oscillates) in [
+        ("(1 - x^2)*v - x", true),
+        ("-0.4*v - sin(x)", false),
+        ("-3*v - x", false),
+        ("1", false),
+    ] {
+        let system = System::builder().variable("x").variable("v");
+        let system = system.dynamics("x", "v").dynamics("v", force);
+        let system = system.initial_value("x", 1).initial_value("v", 0);
+        let survey = survey(&system.build().unwrap());
+        assert_eq!(survey.oscillates(), oscillates, "{force}");
+    }
+}
+
+#[test]
 fn a_survey_of_a_system_at_rest_is_usable() {
     let survey = survey(&line("0").build().unwrap());
     assert!(

@@ -14,8 +14,10 @@ use crate::{Cause, Reason};
 
 /// The most times that a box is widened, each time about fivefold.
 const MAX_WIDENINGS: usize = 4;
-/// After so many rounds in a row in which runs may leave the box, a wider one is tried beside it.
-const ESCAPES_BEFORE_WIDENING: usize = 4;
+/// After so many rounds in a row in which runs may leave the box, it is given up if a simulated one does.
+const ESCAPES_BEFORE_ENDING: usize = 4;
+/// If none does, smaller cells are the likelier cure, but after so many a wider box is tried beside it.
+const ESCAPES_BEFORE_WIDENING: usize = 7;
 
 /// Refines cells until no run through them satisfies the part's negation. It takes turns between
 /// the systems that cover the user's, since a rough one is cheap but may never succeed.
@@ -140,8 +142,8 @@ impl<'a> CellProver<'a> {
         let leaves = may_leave
             && is_stuck(route)
             && escape::leaves(&route.space.system, self.subject.feedback, seed);
-        let is_long = route.escapes >= ESCAPES_BEFORE_WIDENING;
-        if may_leave && (is_long || is_last || leaves) {
+        let is_long = route.escapes >= ESCAPES_BEFORE_ENDING;
+        if may_leave && (route.escapes >= ESCAPES_BEFORE_WIDENING || is_last || leaves) {
             self.widen(index, budget)?;
         }
         // The formula may be decided before a run leaves, so one such run does not end a route.
