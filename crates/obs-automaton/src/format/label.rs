@@ -53,11 +53,24 @@ impl<'a> Labels<'a> {
 
     /// How to read the labels.
     pub(super) fn legend(&self) -> String {
+        self.with_changes(match self.reads_ends {
+            true => "in a slice of time, p:A holds throughout, p:Z stops, p:E starts, p:N never \
+                     holds; p:AE is A or E"
+                .to_owned(),
+            false => "p means that p holds at the start of a slice of time".to_owned(),
+        })
+    }
+
+    /// The same in the paper's terms. Users keep this text in snapshots, so it must not change.
+    pub(super) fn formal_legend(&self) -> String {
         let Symbols { not, .. } = self.symbols;
-        let mut legend = match self.reads_ends {
+        self.with_changes(match self.reads_ends {
             true => "p:AE means that p is observed as A or E".to_owned(),
             false => format!("p means that p is observed as A or Z, and {not}p as E or N"),
-        };
+        })
+    }
+
+    fn with_changes(&self, mut legend: String) -> String {
         if self.automaton.changes() == Changes::One && !self.reads_ends {
             legend += "; at most one proposition changes";
         }
@@ -101,12 +114,15 @@ impl<'a> Labels<'a> {
 
 /// Accepting sets as ` {0 2}`, or nothing if there are none.
 pub(super) fn marks(marks: u64) -> String {
-    let sets: Vec<_> = bit_indices(marks).map(|set| set.to_string()).collect();
-    if sets.is_empty() {
-        String::new()
-    } else {
-        format!(" {{{}}}", sets.join(" "))
+    let mut text = String::new();
+    for set in bit_indices(marks) {
+        text += if text.is_empty() { " {" } else { " " };
+        text += &set.to_string();
     }
+    if marks != 0 {
+        text.push('}');
+    }
+    text
 }
 
 /// The marks to show on an edge, which are none if its state shows them.

@@ -5,16 +5,18 @@ use std::fmt;
 use super::label::{ASCII, Labels, edge_marks, marks, visible};
 use crate::Automaton;
 
+const MAX_LISTED: usize = 40;
+
 pub(super) struct Summary<'a> {
     automaton: &'a Automaton,
-    max_listed: usize,
+    is_brief: bool,
 }
 
 impl<'a> Summary<'a> {
     pub(super) fn brief(automaton: &'a Automaton) -> Self {
         Self {
             automaton,
-            max_listed: 40,
+            is_brief: true,
         }
     }
 }
@@ -24,7 +26,7 @@ impl fmt::Display for Automaton {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Summary {
             automaton: self,
-            max_listed: usize::MAX,
+            is_brief: false,
         }
         .fmt(f)
     }
@@ -48,11 +50,15 @@ impl fmt::Display for Summary<'_> {
             "accepting sets  {}, on {marked}",
             automaton.accepting_sets()
         )?;
-        if automaton.edge_count() == 0 || automaton.edge_count() > self.max_listed {
+        if automaton.edge_count() == 0 || self.is_brief && automaton.edge_count() > MAX_LISTED {
             return Ok(());
         }
         let labels = Labels::new(automaton, ASCII);
-        writeln!(f, "guards          {}", labels.legend())?;
+        let legend = match self.is_brief {
+            true => labels.legend(),
+            false => labels.formal_legend(),
+        };
+        writeln!(f, "guards          {legend}")?;
         for state in automaton.states() {
             let role = if state == automaton.initial() {
                 " (initial)"

@@ -211,6 +211,9 @@ fn pictures_are_well_formed_and_keep_states_apart() {
             automaton.state_count()
         };
         assert_eq!(centres.len(), expected);
+        if expected > 0 {
+            assert_lines_miss_text(&page, &automaton);
+        }
         for (index, a) in centres.iter().enumerate() {
             assert!(
                 centres[..index]
@@ -219,6 +222,54 @@ fn pictures_are_well_formed_and_keep_states_apart() {
                 "{automaton:?}"
             );
         }
+    }
+}
+
+#[test]
+fn edges_keep_clear_of_the_wide_captions_of_loops() {
+    for formula in [
+        "G (request -> F acknowledge) & G (overheating -> F shutdown)",
+        "G (first_zone -> F second_zone) & G (second_zone -> F third_zone) & F home",
+    ] {
+        let automaton = build(formula, &Options::new());
+        let svg = automaton.render(Format::Svg);
+        assert_lines_miss_text(&roxmltree::Document::parse(&svg).unwrap(), &automaton);
+    }
+}
+
+/// Follows each Bézier curve past each guard, whose characters are at least 5.5 pixels wide.
+fn assert_lines_miss_text(page: &roxmltree::Document, automaton: &Automaton) {
+    let mut on_curves = Vec::new();
+    for path in page.descendants().filter_map(|node| node.attribute("d")) {
+        if path.contains('C') {
+            let numbers = path.split(['M', 'C', ' ', ',']).flat_map(str::parse);
+            let numbers: Vec<f64> = numbers.collect();
+            for curve in numbers.windows(8).step_by(6) {
+                on_curves.extend((0..40).map(|step| {
+                    let (t, s) = (f64::from(step) / 40.0, 1.0 - f64::from(step) / 40.0);
+                    let weights = [s * s * s, 3.0 * s * s * t, 3.0 * s * t * t, t * t * t];
+                    [0, 1].map(|axis| {
+                        (0..4)
+                            .map(|k| weights[k] * curve[2 * k + axis])
+                            .sum::<f64>()
+                    })
+                }));
+            }
+        }
+    }
+    let is_guard = |node: &roxmltree::Node| node.attribute("font-size") == Some("13");
+    for node in page.descendants().filter(is_guard) {
+        let [x, y] = ["x", "y"].map(|name| node.attribute(name).unwrap().parse::<f64>().unwrap());
+        let text = node.text().unwrap();
+        let width = 5.5 * text.chars().count() as f64;
+        let left = match node.attribute("text-anchor") {
+            Some("end") => x - width,
+            _ => x - width / 2.0,
+        };
+        let crosses = |[px, py]: &[f64; 2]| {
+            (left..left + width).contains(px) && (y - 10.0..y + 2.0).contains(py)
+        };
+        assert!(!on_curves.iter().any(crosses), "{text} in {automaton:?}");
     }
 }
 

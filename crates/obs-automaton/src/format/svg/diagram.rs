@@ -19,6 +19,10 @@ const RADIUS: f64 = 17.0;
 const LOOP_HEIGHT: f64 = 24.0;
 const ENTRY_LENGTH: f64 = 26.0;
 const HEAD_LENGTH: f64 = 8.0;
+/// The steepest angle at which a link meets a state.
+const STEEPEST: f64 = 0.85;
+/// So far above and below the middle of a state, its column has no text.
+const CORRIDOR: f64 = RADIUS + 9.0;
 const FONT_SIZE: f64 = 13.0;
 const LINE_HEIGHT: f64 = 17.0;
 const BADGE_WIDTH: f64 = 14.0;
@@ -69,7 +73,7 @@ pub(super) fn draw(automaton: &Automaton) -> Figure {
             own,
         );
     }
-    let legend = (automaton.edge_count() > 0).then(|| format!("{}.", labels.legend()));
+    let legend = (automaton.edge_count() > 0).then(|| format!("Guards: {}.", labels.legend()));
     let mut shifted = Canvas::default();
     shifted.place(Point::new(ENTRY_LENGTH, 0.0), &canvas);
     Figure {
@@ -91,7 +95,7 @@ fn acceptance_note(automaton: &Automaton) -> &'static str {
         _ if automaton.edge_count() == 0 => "No word is accepted.",
         (_, 0) => "Every infinite run is accepting.",
         (Some(_), 1) => "An accepting run visits double circles infinitely often.",
-        (None, 1) => "An accepting run takes dotted guards infinitely often.",
+        (None, 1) => "An accepting run takes guards with a dot infinitely often.",
         _ => "An accepting run meets each numbered mark infinitely often.",
     }
 }
@@ -184,82 +188,83 @@ fn draw_head(canvas: &mut Canvas, state: Point, angle: f64) -> Point {
 /// A line that runs level through each of its slots and bends between them.
 fn draw_link(canvas: &mut Canvas, layout: &Layout, route: &Route, points_right: bool) {
     let inner = &route.slots[1..route.slots.len() - 1];
-    let side = |slot: usize, sign: f64| {
-        centre(layout, slot).moved(sign * layout.slots[slot].width / 2.0, 0.0)
-    };
-    // For each end: where the line meets the state, and the two control points from there on.
-    let mut end = |state: usize, next: usize, sign: f64, has_head: bool| {
-        let (at, far) = (centre(layout, state), side(next, -sign));
-        // In a wide column, lines stay flat until they are past the caption of the state's loop.
-        let width = layout.slots[state].width;
-        let tilt = port_tilt(layout, state, next) * (3.0 * RADIUS / width).clamp(0.65, 1.0);
-        let angle = if sign > 0.0 { tilt } else { PI - tilt };
-        let port = if has_head {
-            draw_head(canvas, at, angle)
-        } else {
-            at.toward(angle, RADIUS)
-        };
-        let (run, gap) = ((far.x - port.x).abs(), (far.x - side(state, sign).x).abs());
-        let is_steep = (far.y - port.y).abs() > LOOP_HEIGHT + RADIUS;
-        let (lead, approach) = if is_steep {
-            (run - 0.5 * gap, 0.5 * gap)
-        } else {
-            (0.4 * run, 0.45 * run)
-        };
-        [
-            port,
-            port.toward(angle, lead),
-            far.moved(-sign * approach, 0.0),
-        ]
-    };
     let (first, last) = (inner[0], inner[inner.len() - 1]);
-    let start = end(route.slots[0], first, 1.0, !points_right);
-    let finish = end(route.slots[route.slots.len() - 1], last, -1.0, points_right);
-    let mut path = format!(
-        "M{} C{} {} {}",
-        start[0],
-        start[1],
-        start[2],
-        side(first, -1.0)
-    );
+    let mut points = departure(canvas, layout, route.slots[0], first, !points_right);
     for pair in inner.windows(2) {
-        let (from, to) = (side(pair[0], 1.0), side(pair[1], -1.0));
-        let half = (to.x - from.x) / 2.0;
-        path += &format!(
-            " L{from} C{} {} {to}",
-            from.moved(half, 0.0),
-            to.moved(-half, 0.0)
-        );
+        let (from, to) = (side(layout, pair[0], 1.0), side(layout, pair[1], -1.0));
+        points.extend(bend(points[points.len() - 1], from));
+        points.extend(bend(from, to));
     }
-    path += &format!(
-        " L{} C{} {} {}",
-        side(last, 1.0),
-        finish[2],
-        finish[1],
-        finish[0]
-    );
+    let state = route.slots[route.slots.len() - 1];
+    let mut arrival = departure(canvas, layout, state, last, points_right).into_iter();
+    let turn = arrival.next_back().expect("a curve has points");
+    points.extend(bend(points[points.len() - 1], turn));
+    points.extend(arrival.rev());
+
+    let curves = points[1..].chunks(3);
+    let curves = curves.map(|curve| format!(" C{} {} {}", curve[0], curve[1], curve[2]));
+    let path = format!("M{}{}", points[0], curves.collect::<String>());
     canvas.stroke(&path, INK);
 }
 
-/// The angle from the level at which the link through `next` meets a state. The links on one side
-/// fan out in the order of their heights.
-fn port_tilt(layout: &Layout, state: usize, next: usize) -> f64 {
+/// The way from a state to the slot beside it: a point, and three more for each Bézier curve.
+fn departure(
+    canvas: &mut Canvas,
+    layout: &Layout,
+    state: usize,
+    next: usize,
+    has_head: bool,
+) -> Vec<Point> {
+    let at = centre(layout, state);
+    let sign = (centre(layout, next).x - at.x).signum();
+    let (border, far) = (side(layout, state, sign), side(layout, next, -sign));
+    let fan = fan(layout, state, sign);
+    let tilt = port_tilt(at, &fan, centre(layout, next));
+    let angle = if sign > 0.0 { tilt } else { PI - tilt };
+    let port = match has_head {
+        true => draw_head(canvas, at, angle),
+        false => at.toward(angle, RADIUS),
+    };
+    let room = (border.x - at.x).abs() - RADIUS - HEAD_LENGTH;
+    if room <= 0.0 || fan.iter().all(|point| (point.y - at.y).abs() <= CORRIDOR) {
+        let run = (far.x - port.x).abs();
+        let lead = port.toward(angle, (0.4 * run).min(CORRIDOR));
+        return vec![port, lead, far.moved(-sign * 0.45 * run, 0.0), far];
+    }
+    // The column has captions above and below, so the lines keep between them until they are out.
+    let exit = border.moved(0.0, CORRIDOR * tilt / STEEPEST);
+    let slope = (exit.y - port.y) / (exit.x - port.x);
+    let along = |dx: f64| exit.moved(dx, slope * dx);
+    let lead = port.toward(angle, (0.3 * room).min(HEAD_LENGTH));
+    let [_, level, _] = bend(exit, far);
+    let (before, after) = (along(-sign * 0.4 * room), along(0.7 * (level.x - exit.x)));
+    vec![port, lead, before, exit, after, level, far]
+}
+
+/// The rest of a Bézier curve that is level at both ends.
+fn bend(from: Point, to: Point) -> [Point; 3] {
+    let half = (to.x - from.x) / 2.0;
+    [from.moved(half, 0.0), to.moved(-half, 0.0), to]
+}
+
+/// Where a level line through a slot meets the left (-1) or the right (1) border of its column.
+fn side(layout: &Layout, slot: usize, sign: f64) -> Point {
+    centre(layout, slot).moved(sign * layout.slots[slot].width / 2.0, 0.0)
+}
+
+/// The slots on one side of a state that its links pass first.
+fn fan(layout: &Layout, state: usize, sign: f64) -> Vec<Point> {
+    let neighbours = &layout.slots[state].neighbours[usize::from(sign > 0.0)];
+    neighbours
+        .iter()
+        .map(|&slot| centre(layout, slot))
+        .collect()
+}
+
+/// The angle from the level at which one link of a fan meets its state. They fan out in the order
+/// of their heights.
+fn port_tilt(at: Point, fan: &[Point], own: Point) -> f64 {
     const STEP: f64 = 0.36;
-    const STEEPEST: f64 = 0.85;
-    let (at, own) = (centre(layout, state), centre(layout, next));
-    let is_right = |point: Point| point.x > at.x;
-    let ends = layout.routes.iter().flat_map(|route| {
-        let slots = &route.slots;
-        [
-            (slots[0], slots[1]),
-            (slots[slots.len() - 1], slots[slots.len() - 2]),
-        ]
-    });
-    let fan: Vec<Point> = ends
-        .filter(|&(end, _)| end == state)
-        .map(|(_, next)| centre(layout, next))
-        .filter(|&point| is_right(point) == is_right(own))
-        .collect();
     let gaps = (fan.len() - 1) as f64;
     let step = STEP.min(2.0 * STEEPEST / gaps.max(1.0));
     let slope = |point: &Point| (point.y - at.y).atan2((point.x - at.x).abs());

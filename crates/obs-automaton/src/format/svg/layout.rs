@@ -26,7 +26,7 @@ pub(super) struct Slot {
     column: usize,
     extent: Extent,
     /// The slots that it is linked to in the column to the left, and in that to the right.
-    neighbours: [Vec<usize>; 2],
+    pub(super) neighbours: [Vec<usize>; 2],
 }
 
 pub(super) struct Route {
@@ -294,7 +294,7 @@ impl Layout {
             });
             self.width += rises
                 .reduce(f64::max)
-                .map_or(0.0, |rise| 20.0 + (0.35 * rise).min(70.0));
+                .map_or(0.0, |rise| 20.0 + (0.5 * rise).min(90.0));
             for &slot in column {
                 (self.slots[slot].x, self.slots[slot].width) = (self.width + width / 2.0, width);
             }
