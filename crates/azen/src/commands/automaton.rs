@@ -1,11 +1,13 @@
 //! `azen automaton`
 
+use std::io::{self, Write};
 use std::ops::Range;
 use std::path::PathBuf;
 
 use ltl_syntax::{Formula, Parser, formula_lines};
 use model_file::{Diagnostic, Source};
 use obs_automaton::{Automaton, Options};
+use rayon::prelude::*;
 
 use crate::Status;
 use crate::console::{self, Failure};
@@ -17,6 +19,12 @@ Examples:
   azen automaton \"G (request -> F grant)\"
   azen automaton \"G F g\" --construction paper --changes one --format svg > automaton.svg
   azen automaton --file formulas.ltl --generalized --format json";
+
+/// Formulas that take no more steps than this, a few milliseconds, are translated side by side. The
+/// others take turns, so that memory holds only one large automaton.
+const QUICK_STEPS: u64 = 1 << 16;
+/// So many formulas are tried side by side before their automata are printed.
+const BATCH: usize = 512;
 
 /// Translate formulas to AP-observation automata
 #[derive(clap::Args)]
@@ -76,7 +84,22 @@ enum Format {
     Ron,
 }
 
+enum Translation {
+    Written(String),
+    Large(Box<Automaton>),
+}
+
+impl Translation {
+    fn write(&self, format: obs_automaton::Format, out: &mut dyn Write) -> io::Result<()> {
+        match self {
+            Self::Written(text) => out.write_all(text.as_bytes()),
+            Self::Large(automaton) => automaton.write(format, out),
+        }
+    }
+}
+
 pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
+    args.threads.start()?;
     let (source, spans) = formula_texts(args)?;
     let formulas = parse(&source, &spans)?;
     let out = args
@@ -84,30 +107,38 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         .as_deref()
         .map(|path| OutputFile::new(path, args.file.as_deref().as_slice()))
         .transpose()?;
-    args.threads.start()?;
 
-    let options = args.options();
-    let automata = formulas.iter().zip(spans).map(|(formula, span)| {
-        Automaton::translate(formula, &options).map_err(|error| {
-            source
-                .error(span, error.to_string())
-                .with_help(error.help())
-        })
+    let (options, format) = (args.options(), args.format());
+    let quick = options.clone().max_steps(QUICK_STEPS);
+    let texts = formulas.chunks(BATCH).flat_map(|batch| {
+        let text = |formula| Some(Automaton::translate(formula, &quick).ok()?.render(format));
+        batch.par_iter().map(text).collect::<Vec<_>>()
+    });
+    let automata = texts.zip(&formulas).zip(spans);
+    let automata = automata.map(|((text, formula), span)| match text {
+        Some(text) => Ok(Translation::Written(text)),
+        None => Automaton::translate(formula, &options)
+            .map(|automaton| Translation::Large(Box::new(automaton)))
+            .map_err(|error| {
+                source
+                    .error(span, error.to_string())
+                    .with_help(error.help())
+            }),
     });
     if let Some(file) = out {
         let automata = automata.collect::<Result<Vec<_>, _>>()?;
-        file.write(|mut out| {
+        file.write(|out| {
             automata
                 .iter()
-                .try_for_each(|automaton| automaton.write(args.format(), &mut out))
+                .try_for_each(|automaton| automaton.write(format, out))
         })?;
         return Ok(Status::Success);
     }
     let mut status = Status::Success;
-    console::stream(|mut out| {
+    console::stream(|out| {
         for automaton in automata {
             match automaton {
-                Ok(automaton) => automaton.write(args.format(), &mut out)?,
+                Ok(automaton) => automaton.write(format, out)?,
                 // One formula that is too large should not cost the automata of the others.
                 Err(error) => {
                     out.flush()?;
@@ -142,9 +173,10 @@ fn formula_texts(args: &Args) -> Result<(Source, Vec<Range<usize>>), Diagnostic>
 
 fn parse(source: &Source, spans: &[Range<usize>]) -> Result<Vec<Formula>, Diagnostic> {
     let (mut formulas, mut warnings) = (Vec::new(), Vec::new());
-    for span in spans {
+    let read = |span: &Range<usize>| Parser::new().parse(&source.text()[span.clone()]);
+    let readings: Vec<_> = spans.par_iter().map(read).collect();
+    for (span, parsed) in spans.iter().zip(readings) {
         let shifted = |inner: Range<usize>| span.start + inner.start..span.start + inner.end;
-        let parsed = Parser::new().parse(&source.text()[span.clone()]);
         let parsed = parsed.map_err(|error| {
             source
                 .error(shifted(error.span()), error.message())

@@ -62,6 +62,21 @@ fn options_choose_the_format_and_the_acceptance() {
 }
 
 #[test]
+fn small_and_large_automata_come_in_the_order_of_their_lines() {
+    let desk = Desk::new();
+    // A conjunction of n goals has a state for each set of them.
+    let goals = |n: usize| (0..n).map(|i| format!("F g{i}")).collect::<Vec<_>>();
+    let sizes = [1, 3, 9, 2, 4, 1];
+    desk.write("goals.ltl", sizes.map(|n| goals(n).join(" & ")).join("\n"));
+    let run = desk.azen(&["automaton", "--file", "goals.ltl", "--threads", "3"]);
+    let states = run.stdout.lines().filter_map(|line| {
+        let count = line.strip_prefix("states")?;
+        count.trim().parse::<usize>().ok()
+    });
+    assert_eq!(states.collect::<Vec<_>>(), sizes.map(|n| 1 << n));
+}
+
+#[test]
 fn faults_are_shown_at_their_line() {
     let desk = Desk::new();
     desk.write("bad.ltl", "F a\n\nG (a -> X b)\n");

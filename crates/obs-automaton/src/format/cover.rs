@@ -132,7 +132,14 @@ fn cover_between(
         cubes.push(prefix);
         return (cubes.len() <= MAX_CUBES).then_some(Bdd::TRUE);
     }
-    let variable = bdds.node(lower).variable.min(bdds.node(upper).variable);
+    let node = bdds.node(lower);
+    // Most guards are single products, which need no operation on diagrams.
+    if lower == upper && (node.low == Bdd::FALSE || node.high == Bdd::FALSE) {
+        let (rest, value) = (node.low.max(node.high), node.low == Bdd::FALSE);
+        cover_between(bdds, rest, rest, prefix.with(node.variable, value), cubes)?;
+        return Some(lower);
+    }
+    let variable = node.variable.min(bdds.node(upper).variable);
     let (lower_low, lower_high) = bdds.halves(lower, variable);
     let (upper_low, upper_high) = bdds.halves(upper, variable);
     let only_high = bdds.minus(lower_high, upper_low);

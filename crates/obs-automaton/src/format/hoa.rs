@@ -35,23 +35,19 @@ pub(super) fn write(automaton: &Automaton, out: &mut impl Write) -> io::Result<(
             marks(automaton.state_marks(state).unwrap_or(0))
         )?;
         for edge in automaton.edges(state) {
-            let mut guard = match covers.of(edge.letters) {
-                Some(cubes) => cubes
-                    .iter()
-                    .map(|&cube| product(cube))
-                    .collect::<Vec<_>>()
-                    .join(" | "),
-                None => reference(edge.letters),
-            };
-            if limits_changes {
-                guard = format!("({guard}) & @one0");
+            out.write_all(if limits_changes { b"[(" } else { b"[" })?;
+            match covers.of(edge.letters) {
+                Some(cubes) => write_sum(cubes, out)?,
+                None => out.write_all(reference(edge.letters).as_bytes())?,
             }
-            writeln!(
-                out,
-                "[{guard}] {}{}",
-                edge.target(),
-                marks(edge_marks(automaton, edge))
-            )?;
+            out.write_all(if limits_changes {
+                b") & @one0] "
+            } else {
+                b"] "
+            })?;
+            write_number(edge.target().index(), out)?;
+            out.write_all(marks(edge_marks(automaton, edge)).as_bytes())?;
+            out.write_all(b"\n")?;
         }
     }
     writeln!(out, "--END--")
@@ -113,19 +109,37 @@ fn write_change_limit(propositions: usize, out: &mut impl Write) -> io::Result<(
     Ok(())
 }
 
-fn product(cube: Cube) -> String {
-    let mut literals = Vec::new();
-    for (p, values) in cube.constraints() {
-        for (variable, value) in (2 * p..).zip(values) {
-            literals
-                .extend(value.map(|value| format!("{}{variable}", if value { "" } else { "!" })));
+fn write_sum(cubes: &[Cube], out: &mut impl Write) -> io::Result<()> {
+    for (place, cube) in cubes.iter().enumerate() {
+        if place > 0 {
+            out.write_all(b" | ")?;
+        }
+        let mut is_first = true;
+        for (p, values) in cube.constraints() {
+            for (variable, value) in (2 * p..).zip(values) {
+                let Some(value) = value else { continue };
+                if !std::mem::take(&mut is_first) {
+                    out.write_all(b"&")?;
+                }
+                if !value {
+                    out.write_all(b"!")?;
+                }
+                write_number(variable, out)?;
+            }
+        }
+        if is_first {
+            out.write_all(b"t")?;
         }
     }
-    if literals.is_empty() {
-        "t".to_owned()
-    } else {
-        literals.join("&")
+    Ok(())
+}
+
+/// Small numbers are most of a file, and `write!` takes several times as long over them.
+fn write_number(number: usize, out: &mut impl Write) -> io::Result<()> {
+    if number >= 10 {
+        write_number(number / 10, out)?;
     }
+    out.write_all(&[b'0' + (number % 10) as u8])
 }
 
 fn escaped(text: &str) -> String {
