@@ -45,7 +45,9 @@ class Crate:
                 assert not use["is_glob"], "glob exports are not supported"
                 yield f"{prefix}::{use['name']}", use["id"]
             elif "module" in item["inner"]:
-                yield from self.walk(item, f"{prefix}::{item['name']}")
+                path = f"{prefix}::{item['name']}"
+                self.public.setdefault(self.definition(item["id"]), path)
+                yield from self.walk(item, path)
             else:
                 yield f"{prefix}::{item['name']}", item["id"]
 

@@ -50,7 +50,7 @@ impl<'m> Simulation<'m> {
         scenario: &Scenario<'_>,
     ) -> Result<Self, Diagnostic> {
         let (system, seed, mut notes) = (model.system(), scenario.seed, Vec::new());
-        let has_inputs = system.held().iter().any(|held| held.law().is_none());
+        let has_inputs = system.has_inputs();
         if has_inputs && controller.is_none() {
             notes.push("no controller is given, so the inputs are chosen at random".to_owned());
         }

@@ -36,7 +36,9 @@ pub use formula::Formula;
 pub use lines::{Line, formula_lines};
 pub use nnf::{Nnf, Node, NodeId};
 pub use parser::{Parsed, Parser};
-pub use window::{Window, WindowPlace};
+pub use window::Window;
+#[doc(hidden)]
+pub use window::WindowPlace;
 
 /// The longest formula, in bytes.
 pub const MAX_LENGTH: usize = 8 << 20;

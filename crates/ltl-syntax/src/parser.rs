@@ -39,8 +39,10 @@ pub struct Parsed {
     /// In order of position, and at most 20.
     pub warnings: Vec<Warning>,
     /// Each comparison, as the name of its proposition and its bytes in the text.
+    #[doc(hidden)]
     pub comparisons: Vec<(String, Range<usize>)>,
     /// The place of each window, also of one that says nothing.
+    #[doc(hidden)]
     pub windows: Vec<WindowPlace>,
 }
 

@@ -1,10 +1,59 @@
 //! Rewrites that put a system's expressions into the forms that the abstraction works with.
 
 use std::cmp::Ordering;
+use std::collections::HashSet;
 
 use ode_enclosure::{Binary, Exact, Expr, Graph, Op, Unary};
 
 use crate::System;
+
+/// What a part of a condition is to its Boolean structure.
+#[derive(Clone, Copy, Debug)]
+pub enum Logic {
+    Constant(bool),
+    Not(Expr),
+    And(Expr, Expr),
+    If(Expr, Expr, Expr),
+    /// The left side is less than the right.
+    Less(Expr, Expr),
+    /// Anything else, which holds where its value is positive.
+    Positive,
+}
+
+impl Logic {
+    /// The parts of a condition down to its comparisons, each once and after its operands. It does
+    /// not look into those that are known.
+    pub fn parts(
+        graph: &Graph,
+        condition: Expr,
+        is_known: impl Fn(&Expr) -> bool,
+    ) -> Vec<(Expr, Self)> {
+        let (mut parts, mut seen, mut stack) = (Vec::new(), HashSet::new(), vec![condition]);
+        stack.retain(|condition| !is_known(condition));
+        while let Some(&next) = stack.last() {
+            let op = graph.op(next);
+            let logic = match op {
+                _ if next == Expr::ZERO || next == Expr::ONE => Self::Constant(next == Expr::ONE),
+                Op::Unary(Unary::Not, a) => Self::Not(a),
+                Op::Binary(Binary::And, a, b) => Self::And(a, b),
+                Op::If(c, a, b) => Self::If(c, a, b),
+                Op::Binary(Binary::Less, left, right) => Self::Less(left, right),
+                _ => Self::Positive,
+            };
+            let is_missing = |operand: &Expr| !is_known(operand) && !seen.contains(operand);
+            if matches!(logic, Self::Not(_) | Self::And(..) | Self::If(..))
+                && let Some(missing) = op.operands().find(is_missing)
+            {
+                stack.push(missing);
+                continue;
+            }
+            seen.insert(next);
+            parts.push((next, logic));
+            stack.pop();
+        }
+        parts
+    }
+}
 
 /// A comparison of a function with a constant.
 #[derive(Clone, Copy, Debug)]

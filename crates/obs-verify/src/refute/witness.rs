@@ -44,6 +44,7 @@ impl Witness {
 
     /// The jumps that it chooses. Any other jump is taken only where it is forced. Its habits only
     /// fix where resets to a range go.
+    #[doc(hidden)]
     pub fn choices(&self) -> &Choices {
         &self.choices
     }
@@ -54,7 +55,7 @@ impl Witness {
         (self.exact.iter()).map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// Its disturbances and choices, for a simulation.
+    /// Its disturbances and its choices of jumps, for a simulation. The rows of that show the jumps.
     pub fn signal(&self) -> Signal<'_> {
         Signal::given(&self.pieces, self.repeat).with_choices(self.choices.clone())
     }

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use ltl_syntax::{Formula, Node};
 use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Unary};
 use ode_system::System;
+use ode_system::normal::Logic;
 
 use super::formula::{Bounds, Timed};
 use crate::Error;
@@ -336,31 +337,18 @@ impl Builder {
 
     /// Copies the Boolean structure of a region's condition.
     fn region(&mut self, condition: Expr) -> usize {
-        let mut stack = vec![condition];
-        while let Some(&next) = stack.last() {
-            let op = self.watch.graph.op(next);
-            let is_logic = matches!(
-                op,
-                Op::Unary(Unary::Not, _) | Op::Binary(Binary::And, ..) | Op::If(..)
-            );
-            if is_logic && let Some(missing) = op.operands().find(|x| !self.by_expr.contains_key(x))
-            {
-                stack.push(missing);
-                continue;
-            }
+        let is_known = |part: &Expr| self.by_expr.contains_key(part);
+        for (part, logic) in Logic::parts(&self.watch.graph, condition, is_known) {
             let of = |operand| self.by_expr[&operand];
-            let gate = match op {
-                _ if next == Expr::ZERO || next == Expr::ONE => {
-                    self.gate(Gate::Constant(next == Expr::ONE))
-                }
-                Op::Unary(Unary::Not, a) => self.gate(Gate::Not(of(a))),
-                Op::Binary(Binary::And, a, b) => self.gate(Gate::And(of(a), of(b))),
-                Op::If(c, a, b) => self.gate(Gate::If(of(c), of(a), of(b))),
-                Op::Binary(Binary::Less, left, right) => self.less(left, right),
-                _ => self.less(Expr::ZERO, next),
+            let gate = match logic {
+                Logic::Constant(value) => self.gate(Gate::Constant(value)),
+                Logic::Not(a) => self.gate(Gate::Not(of(a))),
+                Logic::And(a, b) => self.gate(Gate::And(of(a), of(b))),
+                Logic::If(c, a, b) => self.gate(Gate::If(of(c), of(a), of(b))),
+                Logic::Less(left, right) => self.less(left, right),
+                Logic::Positive => self.less(Expr::ZERO, part),
             };
-            self.by_expr.insert(next, gate);
-            stack.pop();
+            self.by_expr.insert(part, gate);
         }
         self.by_expr[&condition]
     }

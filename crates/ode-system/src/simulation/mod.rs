@@ -20,6 +20,7 @@ mod survey;
 
 use ode_enclosure::{Axis, Binary, Exact, Expr, Graph, Ode, Op, Tape, Unary};
 
+#[doc(hidden)]
 pub use choices::{Choices, ChosenJump, Habit, Routine, TakenJump};
 pub use end::End;
 pub use margins::Margins;
@@ -117,6 +118,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Choices drawn from a seed, which take an allowed jump after about `dwell` or less.
+    #[doc(hidden)]
     pub fn random_choices(&self, seed: u64, dwell: f64) -> Choices {
         let mut rng = fastrand::Rng::with_seed(!seed);
         let habit = |jump: &crate::Jump| Habit {

@@ -47,6 +47,7 @@ impl<'a> Observer<'a> {
 
     /// Samples so densely that straight lines between the samples are off by about `error` where
     /// a margin is near zero, and by a few percent elsewhere.
+    #[doc(hidden)]
     pub fn straight_within(self, error: f64) -> Self {
         Self {
             straightness: error,

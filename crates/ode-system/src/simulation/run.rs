@@ -141,6 +141,7 @@ impl Run<'_> {
     }
 
     /// The jumps so far, or the first 65,536 of them.
+    #[doc(hidden)]
     pub fn jumps(&self) -> &[TakenJump] {
         self.jumper.as_ref().map_or(&[], |jumper| &jumper.log)
     }

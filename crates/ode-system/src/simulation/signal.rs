@@ -60,6 +60,7 @@ impl<'a> Signal<'a> {
     }
 
     /// The same disturbances, with these choices of jumps.
+    #[doc(hidden)]
     pub fn with_choices(self, choices: Choices) -> Self {
         Self { choices, ..self }
     }

@@ -219,6 +219,7 @@ impl SystemBuilder {
     }
 
     /// Adds a region whose name is its condition: a comparison in a formula, a mode, or a define.
+    #[doc(hidden)]
     pub fn proposition(self, condition: &str) -> Self {
         self.add(Section::Propositions, Some(condition), &[&condition])
     }

@@ -138,6 +138,11 @@ impl System {
         &self.regions
     }
 
+    /// Whether some held value has no law, and so is for a controller to choose.
+    pub fn has_inputs(&self) -> bool {
+        self.held().iter().any(|held| held.law().is_none())
+    }
+
     /// The index of the region with this name.
     pub fn region_index(&self, name: &str) -> Option<usize> {
         self.regions.iter().position(|region| region.name == name)
@@ -164,6 +169,7 @@ impl System {
 
     /// Those of these regions that are plainly only a border, as `x == 0` is, or all but a border.
     /// A run that crosses the border does not show that to a formula.
+    #[doc(hidden)]
     pub fn thin_regions(&self, regions: impl IntoIterator<Item = usize>) -> Vec<usize> {
         let mut thinness = thin::Thinness::new(self);
         let is_thin = |&index: &usize| thinness.is_thin(self.regions[index].condition);
@@ -240,6 +246,7 @@ impl System {
     ///
     /// # Errors
     /// If the text is no such expression, or its value is not finite.
+    #[doc(hidden)]
     pub fn constant(&self, text: &str) -> Result<(Interval, Option<Exact>), SyntaxError> {
         self.constants.value(text)
     }
@@ -249,6 +256,7 @@ impl System {
     ///
     /// # Errors
     /// If it is not, with the place in `bound`.
+    #[doc(hidden)]
     pub fn check_time_bound(&self, bound: &str, least: Option<&str>) -> Result<(), SyntaxError> {
         self.constants.check_bound(bound, least)
     }

@@ -138,6 +138,7 @@ impl Abstraction {
     /// The same, with [durations](Trace::durations) in the traces of all steps that are worked
     /// out from now on. Few steps then share a trace.
     #[must_use]
+    #[doc(hidden)]
     pub fn timed(self) -> Self {
         Self {
             is_timed: true,
@@ -405,6 +406,7 @@ impl Abstraction {
 
     /// States along the flow, in the middle of the runs of one step from a site: one that may land
     /// in `next`, or without that one that does not land, if there is such a step. For drawing only.
+    #[doc(hidden)]
     pub fn path(&self, site: Site, next: Option<CellId>, stop: &dyn Fn() -> bool) -> Vec<Vec<f64>> {
         let mut stepper = Stepper::<1>::new(&self.plant, &self.schedule, &self.observer).logging();
         let next = next.map(|cell| self.partition.spans(cell));
@@ -432,11 +434,11 @@ impl Abstraction {
     }
 
     fn cover(&self, cut: &Cut, image: &Image, limit: Limit<'_>, cover: &mut Cover) {
-        let sieve = image.sieve();
+        let test = image.slab_test();
         let narrow =
-            |margins: &_, half: &Halving<'_>| sieve.cut(margins, half.axis, half.upper, half.ticks);
+            |margins: &_, half: &Halving<'_>| test.cut(margins, half.axis, half.upper, half.ticks);
         for (within, unwrapped) in wrapped(self.grid(), image.spans()) {
-            if let Some(margins) = sieve.margins(&unwrapped) {
+            if let Some(margins) = test.margins(&unwrapped) {
                 self.partition
                     .search(cut, &within, &margins, narrow, limit, cover);
             }

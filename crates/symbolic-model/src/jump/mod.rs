@@ -7,7 +7,7 @@
 mod sides;
 
 use hashbrown::HashMap;
-use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Tape, Unary};
+use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Tape};
 use ode_system::{Jump, Role};
 use smallvec::SmallVec;
 
@@ -15,7 +15,7 @@ pub(crate) use sides::{Lookout, Opening, Side, Sides};
 
 use crate::System;
 use crate::levels::{Levels, reads};
-use crate::normal::{Comparison, across_seams};
+use crate::normal::{Comparison, Logic, across_seams};
 
 /// The jumps that can leave one mode.
 #[derive(Clone, Debug)]
@@ -196,24 +196,19 @@ impl Compiler<'_> {
 
     /// Copies the Boolean structure of a condition into `logic`.
     fn skeleton(&mut self, condition: Expr) -> Expr {
-        let mut stack = vec![condition];
-        while let Some(&next) = stack.last() {
-            let op = self.graph.op(next);
-            let translation = match op {
-                _ if next == Expr::ZERO || next == Expr::ONE => next,
-                Op::Unary(Unary::Not, _) | Op::Binary(Binary::And, ..) | Op::If(..) => {
-                    let missing = op.operands().find(|x| !self.translated.contains_key(x));
-                    if let Some(missing) = missing {
-                        stack.push(missing);
-                        continue;
-                    }
-                    (self.logic).apply(op.map(|operand| self.translated[&operand]))
+        let is_known = |part: &Expr| self.translated.contains_key(part);
+        for (part, logic) in Logic::parts(self.graph, condition, is_known) {
+            let translation = match logic {
+                Logic::Constant(_) => part,
+                Logic::Less(left, right) => self.less(part, left, right),
+                Logic::Positive => self.less(part, Expr::ZERO, part),
+                Logic::Not(_) | Logic::And(..) | Logic::If(..) => {
+                    let op = self.graph.op(part);
+                    self.logic
+                        .apply(op.map(|operand| self.translated[&operand]))
                 }
-                Op::Binary(Binary::Less, left, right) => self.less(next, left, right),
-                _ => self.less(next, Expr::ZERO, next),
             };
-            self.translated.insert(next, translation);
-            stack.pop();
+            self.translated.insert(part, translation);
         }
         self.translated[&condition]
     }

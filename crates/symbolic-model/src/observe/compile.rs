@@ -10,7 +10,7 @@ use super::tracks::{Source, Track};
 use super::{Band, Motion, Observer};
 use crate::System;
 use crate::levels::{Levels, reads};
-use crate::normal::{Comparison, across_seams};
+use crate::normal::{Comparison, Logic, across_seams};
 
 /// More thresholds on one function start a second track, so that positions fit in 16 bits.
 const MAX_THRESHOLDS: usize = 8000;
@@ -220,25 +220,19 @@ struct Builder<'s> {
 impl Builder<'_> {
     /// Copies the Boolean structure of a condition into `logic`.
     fn skeleton(&mut self, condition: Expr) -> Expr {
-        let mut stack = vec![condition];
-        while let Some(&next) = stack.last() {
-            let op = self.graph.op(next);
-            let translation = match op {
-                _ if next == Expr::ZERO || next == Expr::ONE => next,
-                Op::Unary(Unary::Not, _) | Op::Binary(Binary::And, ..) | Op::If(..) => {
-                    if let Some(missing) = op.operands().find(|x| !self.translated.contains_key(x))
-                    {
-                        stack.push(missing);
-                        continue;
-                    }
+        let is_known = |part: &Expr| self.translated.contains_key(part);
+        for (part, logic) in Logic::parts(self.graph, condition, is_known) {
+            let translation = match logic {
+                Logic::Constant(_) => part,
+                Logic::Less(left, right) => self.less(left, right, MAX_UNFOLDING),
+                Logic::Positive => self.less(Expr::ZERO, part, 0),
+                Logic::Not(_) | Logic::And(..) | Logic::If(..) => {
+                    let op = self.graph.op(part);
                     self.logic
                         .apply(op.map(|operand| self.translated[&operand]))
                 }
-                Op::Binary(Binary::Less, left, right) => self.less(left, right, MAX_UNFOLDING),
-                _ => self.less(Expr::ZERO, next, 0),
             };
-            self.translated.insert(next, translation);
-            stack.pop();
+            self.translated.insert(part, translation);
         }
         self.translated[&condition]
     }

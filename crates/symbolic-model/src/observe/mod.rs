@@ -135,6 +135,7 @@ impl Trace {
 
     /// For each segment, bounds on the time that a run spends in it: zero for an instant. There are
     /// none unless the step was [timed](crate::Horizon::timed).
+    #[doc(hidden)]
     pub fn durations(&self) -> impl ExactSizeIterator<Item = Interval> {
         self.durations.iter().map(|&bits| from_bits(bits))
     }

@@ -17,7 +17,7 @@ pub struct Horizon {
     /// while it has crept less than `creep` times the scale and is otherwise as it was.
     attempts: [u32; 3],
     creep: f64,
-    /// The [`Wear::slack`] while errors grow ever faster, and otherwise.
+    /// The [`Inflation::slack`] while errors grow ever faster, and otherwise.
     slack: [f64; 2],
     growth: f64,
     /// Where the order of events is unclear, segments are shortened until runs move no more than
@@ -57,6 +57,7 @@ impl Horizon {
     /// The same, for a step whose trace has [durations](crate::Trace::durations). It pins down when
     /// borders are crossed, to about the time that runs take to move by the job's scale.
     #[must_use]
+    #[doc(hidden)]
     pub fn timed(self) -> Self {
         Self {
             is_timed: true,
@@ -67,7 +68,7 @@ impl Horizon {
     /// Whether to end a step just before a border or a guard. Then only the cells next to the border
     /// need be small to tell how long runs take from there. `is_first` says that no other border
     /// was crossed before.
-    pub(super) fn ends_at_border(&self, now: &Wear, is_first: bool) -> bool {
+    pub(super) fn ends_at_border(&self, now: &Inflation, is_first: bool) -> bool {
         self.is_adaptive() && (now.size > 3.0 || is_first && now.distance > 4.0)
     }
 
@@ -110,7 +111,13 @@ impl Horizon {
     }
 
     /// Whether to end a step now. `before` is from the last instant when it could have ended.
-    pub(super) fn is_reached(&self, pieces: u32, attempts: u32, before: &Wear, now: &Wear) -> bool {
+    pub(super) fn is_reached(
+        &self,
+        pieces: u32,
+        attempts: u32,
+        before: &Inflation,
+        now: &Inflation,
+    ) -> bool {
         // Landing pays only if errors now grow faster than they have on average. On a switching
         // surface they do not, and short steps would only drift along it.
         let is_steady =
@@ -140,7 +147,7 @@ impl Horizon {
 
 /// How an enclosure compares with its job's scale.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Wear {
+pub(super) struct Inflation {
     time: f64,
     /// The radius of its error, on average over the axes. A wide set is allowed a little more.
     slack: f64,
@@ -156,7 +163,7 @@ pub(super) struct Wear {
     creep: Option<f64>,
 }
 
-impl Wear {
+impl Inflation {
     /// `axes` has the row in the batch of each axis, its side at the start, and its scale.
     pub(super) fn of<const L: usize>(
         batch: &Batch<'_, L>,
@@ -164,7 +171,7 @@ impl Wear {
         axes: impl ExactSizeIterator<Item = (usize, Interval, f64)>,
         time: f64,
     ) -> Self {
-        let mut wear = Self {
+        let mut inflation = Self {
             time,
             growth: 1.0,
             ..Self::default()
@@ -174,19 +181,20 @@ impl Wear {
         for (i, start, scale) in axes {
             let now = batch.bounds()[i].get(lane);
             let width = now.width();
-            wear.slack += share * batch.slack(lane, i) / (scale * scale.max(0.3 * width)).sqrt();
-            wear.size += share * width / scale;
-            wear.growth *= 0.5 + 0.5 * width / scale;
+            inflation.slack +=
+                share * batch.slack(lane, i) / (scale * scale.max(0.3 * width)).sqrt();
+            inflation.size += share * width / scale;
+            inflation.growth *= 0.5 + 0.5 * width / scale;
             // A memory moves only at samples.
             let moved = match batch.displacement().get(i) {
                 Some(moved) => {
                     let speed = batch.rates()[i].get(lane).mid().abs();
-                    wear.motion += speed * batch.step().get(lane).hi() / scale;
+                    inflation.motion += speed * batch.step().get(lane).hi() / scale;
                     moved.get(lane)
                 }
                 None => Interval::point(now.mid() - start.mid()),
             };
-            wear.distance = wear.distance.max(moved.abs().lo() / scale);
+            inflation.distance = inflation.distance.max(moved.abs().lo() / scale);
             has_grown |= width > 1.5 * scale;
             if width > 0.7 * scale {
                 creep = creep.max(moved.magnitude() / scale);
@@ -194,7 +202,7 @@ impl Wear {
         }
         Self {
             creep: Some(creep).filter(|&creep| creep > 0.0 && !has_grown),
-            ..wear
+            ..inflation
         }
     }
 }

@@ -79,26 +79,26 @@ impl Image {
             .iter()
             .zip(cell)
             .all(|(own, other)| !own.meet(*other).is_empty())
-            && self.sieve().margins(cell).is_some()
+            && self.slab_test().margins(cell).is_some()
     }
 
     /// The slabs, ready for testing many boxes.
-    pub(crate) fn sieve(&self) -> Sieve<'_> {
+    pub(crate) fn slab_test(&self) -> SlabTest<'_> {
         let n = self.spans.len();
-        let mut sieve = Sieve {
+        let mut test = SlabTest {
             spans: &self.spans,
             whole: [0.0; 2 * MAX_SLABS],
             slopes: SmallVec::from_elem([[0.0; 2 * MAX_SLABS]; 2], n),
         };
         for (k, slab) in self.slabs.chunks_exact(n + 2).enumerate() {
-            (sieve.whole[2 * k], sieve.whole[2 * k + 1]) = (slab[n], slab[n + 1]);
-            for (slopes, &normal) in sieve.slopes.iter_mut().zip(slab) {
+            (test.whole[2 * k], test.whole[2 * k + 1]) = (slab[n], slab[n + 1]);
+            for (slopes, &normal) in test.slopes.iter_mut().zip(slab) {
                 let rising = usize::from(normal > 0.0);
                 slopes[rising][2 * k] = normal.abs();
                 slopes[1 - rising][2 * k + 1] = normal.abs();
             }
         }
-        sieve
+        test
     }
 
     /// The heap memory that it takes.
@@ -159,14 +159,14 @@ impl Image {
 pub(crate) type Margins = [f32; 2 * MAX_SLABS];
 
 /// Tests a box against the slabs of an [`Image`] while it is cut down, side by side.
-pub(crate) struct Sieve<'a> {
+pub(crate) struct SlabTest<'a> {
     spans: &'a [Span],
     whole: Margins,
     /// What a tick costs of each margin: for each axis, at its lower and at its upper end.
     slopes: SmallVec<[[Margins; 2]; 4]>,
 }
 
-impl Sieve<'_> {
+impl SlabTest<'_> {
     /// The margins of the part of a box that is within the image's; `None` if it misses.
     pub(crate) fn margins(&self, cell: &[Span]) -> Option<Margins> {
         let mut sides = self.spans.iter().zip(cell).enumerate();

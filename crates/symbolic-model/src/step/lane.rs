@@ -3,7 +3,7 @@
 use ode_enclosure::Interval;
 use smallvec::SmallVec;
 
-use super::horizon::Wear;
+use super::horizon::Inflation;
 use super::outcome::{Fate, Job, Log, Memory, Step};
 use crate::jump::Sides;
 use crate::{Axis, Band, Grid, Span, Trace};
@@ -56,7 +56,7 @@ pub(super) struct Lane<'j> {
     /// The attempts since the piece or the lane began.
     pub(super) effort: u32,
     /// The state of the enclosure when the step could last have ended.
-    pub(super) wear: Wear,
+    pub(super) inflation: Inflation,
     /// How many periods each wrapped variable has been shifted down by.
     pub(super) turns: SmallVec<[i64; 4]>,
     /// Whether a border of a region may have been crossed.
@@ -164,7 +164,7 @@ impl<'j> Lane<'j> {
             from: from.into(),
             flown: Interval::ZERO,
             effort: 0,
-            wear: Wear::default(),
+            inflation: Inflation::default(),
             turns: SmallVec::from_elem(0, from.len()),
             has_crossed: false,
             mode,

@@ -68,6 +68,18 @@ impl Plant {
         Self::within(&Budget::unlimited(), system, grid, policy)
     }
 
+    /// Fails if the system has an input, and so cannot run without a policy.
+    #[doc(hidden)]
+    pub fn check_laws(system: &System) -> Result<(), ModelError> {
+        let input = system.held().iter().find(|held| held.law().is_none());
+        input.map_or(Ok(()), |input| {
+            Err(ModelError::new(format!(
+                "nothing sets the input `{}`; give it a law, or synthesize a controller and verify with that",
+                input.name()
+            )))
+        })
+    }
+
     /// [`Self::new`], which also fails if the time or the memory runs out.
     #[doc(hidden)]
     pub fn within(
@@ -86,7 +98,10 @@ impl Plant {
         let law = Law::new(system, &graph, &levels, budget)?;
         let memories = law.real_memories().to_vec();
         check_size(n + memories.len())?;
-        check_policy(system, &inputs, &memories, policy.is_some())?;
+        match policy {
+            Some(_) => check_policy(system, &memories)?,
+            None => Self::check_laws(system)?,
+        }
         let grid = grid.with_axes(recall::axes(system, &memories));
 
         let (dynamics, faces, guards) = graph.within(budget, |graph| {
@@ -179,26 +194,16 @@ fn check_size(variables: usize) -> Result<(), ModelError> {
 }
 
 /// A policy sees only cells of the state, at samples.
-fn check_policy(
-    system: &System,
-    inputs: &[usize],
-    memories: &[usize],
-    has_policy: bool,
-) -> Result<(), ModelError> {
-    let name = |held: usize| system.held()[held].name();
-    Err(ModelError::new(match (has_policy, inputs, memories) {
-        (false, &[input, ..], _) => format!(
-            "nothing sets the input `{}`; give it a law, or synthesize a controller and verify with that",
-            name(input)
-        ),
-        (true, _, &[memory, ..]) => format!(
+fn check_policy(system: &System, memories: &[usize]) -> Result<(), ModelError> {
+    if let Some(&memory) = memories.first() {
+        return Err(ModelError::new(format!(
             "beside a controller, the memory `{}` must take finitely many values, at most 4096; \
              make a continuous quantity, such as an integral, a state variable",
-            name(memory)
-        ),
-        (true, ..) if !(system.jumps().is_empty() && system.modes().is_empty()) => {
-            "a controller cannot be used on a system with modes or jumps".into()
-        }
-        _ => return Ok(()),
-    }))
+            system.held()[memory].name()
+        )));
+    } else if !(system.jumps().is_empty() && system.modes().is_empty()) {
+        let message = "a controller cannot be used on a system with modes or jumps";
+        return Err(ModelError::new(message));
+    }
+    Ok(())
 }

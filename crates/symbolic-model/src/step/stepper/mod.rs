@@ -5,7 +5,7 @@ mod segment;
 
 use ode_enclosure::{Batch, Interval, Lanes, Status};
 
-use super::horizon::Wear;
+use super::horizon::Inflation;
 use super::image::Image;
 use super::jumper::Jumper;
 use super::lane::{Bounds, Lane, Leg, Outbox, Spans, middle};
@@ -306,16 +306,19 @@ impl<'a, const L: usize> Stepper<'a, L> {
     }
 
     fn is_due(&self, index: usize, lane: &mut Lane<'_>) -> bool {
-        let wear = self.wear(index, lane);
-        let (before, course) = (std::mem::replace(&mut lane.wear, wear), &lane.course);
-        (course.job.horizon).is_reached(course.pieces, course.attempts, &before, &wear)
+        let inflation = self.inflation(index, lane);
+        let (before, course) = (
+            std::mem::replace(&mut lane.inflation, inflation),
+            &lane.course,
+        );
+        (course.job.horizon).is_reached(course.pieces, course.attempts, &before, &inflation)
     }
 
-    fn wear(&self, index: usize, lane: &Lane<'_>) -> Wear {
+    fn inflation(&self, index: usize, lane: &Lane<'_>) -> Inflation {
         let (job, time) = (lane.course.job, lane.course.elapsed.mid());
         let axes = self.plant.varying.iter();
         let axes = axes.map(|&(i, row)| (row, job.bounds[i], job.scale[i]));
-        Wear::of(&self.batch, index, axes, time)
+        Inflation::of(&self.batch, index, axes, time)
     }
 
     fn land(&mut self, index: usize, lane: &mut Lane<'_>) -> End {

@@ -64,7 +64,7 @@ impl<const L: usize> Stepper<'_, L> {
         let meets_border = horizon.is_timed && crossings > 0 && was_clear();
         if (meets_border || may_jump && lane.departures.is_empty()) && lane.may_end() {
             let is_first = horizon.is_timed && !lane.has_crossed;
-            if horizon.ends_at_border(&self.wear(index, lane), is_first) {
+            if horizon.ends_at_border(&self.inflation(index, lane), is_first) {
                 return Some(self.land(index, lane));
             }
         }
