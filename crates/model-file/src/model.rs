@@ -166,7 +166,7 @@ impl Model {
         Self { warnings, ..self }
     }
 
-    /// What is allowed but probably not meant, such as a region that is empty in the state box.
+    /// What is allowed but probably not meant, such as a region that is empty within the ranges.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

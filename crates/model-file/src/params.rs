@@ -56,7 +56,17 @@ impl Source {
 
 /// One value, or the ends of `LOW..HIGH`.
 pub(crate) fn ends(value: &str) -> Result<(&str, Option<&str>), Diagnostic> {
+    let inner = value.trim().strip_prefix(['(', '[']);
+    let pair = match inner.and_then(|inner| inner.strip_suffix([')', ']'])) {
+        Some(inner) => inner.split_once([',', ':']),
+        None => value.split_once(':'),
+    };
+    let is_number = |text: &str| text.trim().parse::<f64>().is_ok();
     match value.split_once("..") {
+        None if pair.is_some_and(|(low, high)| is_number(low) && is_number(high)) => {
+            let message = format!("`{value}` is not how a range is set");
+            Err(Diagnostic::error(message).with_help("write it like `0.9..1.1`"))
+        }
         None => Ok((value.trim(), None)),
         Some((_, high)) if high.starts_with('.') => {
             let message = format!("in `{value}`, it is not clear which dot is a decimal point");

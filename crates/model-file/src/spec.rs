@@ -120,9 +120,14 @@ impl<'a> Specs<'a> {
             for (bound, least) in [start].into_iter().chain(end) {
                 let located = |cause: SyntaxError| {
                     let span = bound.start + cause.span().start..bound.start + cause.span().end;
-                    source
-                        .error(locate(span), cause.message())
-                        .with_help(cause.help())
+                    let unit = text[bound.clone()].trim_start_matches(|c: char| !c.is_alphabetic());
+                    let help = match unit.trim_end() {
+                        "s" | "ms" | "sec" | "min" | "h" => {
+                            Some("leave the unit out; time bounds are in the unit of the dynamics")
+                        }
+                        _ => cause.help(),
+                    };
+                    source.error(locate(span), cause.message()).with_help(help)
                 };
                 self.system
                     .check_time_bound(&text[bound.clone()], least)

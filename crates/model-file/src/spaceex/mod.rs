@@ -75,6 +75,7 @@ impl SpaceEx {
     }
 
     /// Whether a text is XML, and so no model file.
+    #[doc(hidden)]
     pub fn recognizes(source: &Source) -> bool {
         source.text().trim_start().starts_with('<')
     }

@@ -180,3 +180,10 @@ fn other_files() {
             .join("\n\n")
     );
 }
+
+#[test]
+fn a_unit_in_a_time_bound_is_not_taken_for_a_factor() {
+    let model = r#"(state: ["x"], dynamics: { "x": "1" }, initial: { "x": 0 }, specs: { "a": "F[0,2s] x > 1" })"#;
+    assert!(message(model).contains("leave the unit out"));
+    assert!(message(&model.replace("2s", "2pi")).contains("2*pi"));
+}

@@ -247,6 +247,8 @@ fn params_can_be_set_before_reading() {
         (&[("mas", "1")][..], "the model has no param `mas`"),
         (&[("g", "1"), ("g", "2")], "the param `g` is set twice"),
         (&[("g", "1\", \"h\": \"2")], "unexpected character `\"`"),
+        (&[("g", "(9, 10)")], "`(9, 10)` is not how a range is set"),
+        (&[("g", "9:10")], "`9:10` is not how a range is set"),
         (&[("g", "2..1")], "the range of `g` is reversed"),
     ] {
         let changed = source.with_params(values.iter().copied());

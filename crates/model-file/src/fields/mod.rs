@@ -1,37 +1,19 @@
 //! Hands the fields of a model file to a [`SystemBuilder`], and remembers where each stood.
 
+mod compound;
+mod faults;
+mod names;
+
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use ode_enclosure::syntax::nearest;
-use ode_system::{BuildError, JumpBuilder, Part, Place, Section, System, SystemBuilder};
+use ode_system::{Section, System, SystemBuilder};
 use work_budget::Budget;
 
+use self::names::{CONTROL, GRID, MODEL, check_fields, check_format, check_unique};
 use crate::node::{Node, Text};
-use crate::spec::thin_warning;
 use crate::syntax_errors::decimal_comma;
-use crate::{Diagnostic, FORMAT, Source};
-
-const MODEL: [&str; 14] = [
-    "format",
-    "state",
-    "wrap",
-    "params",
-    "disturbances",
-    "define",
-    "control",
-    "modes",
-    "dynamics",
-    "jumps",
-    "initial",
-    "regions",
-    "specs",
-    "grid",
-];
-const CONTROL: [&str; 6] = ["period", "law", "memory", "inputs", "noise", "delay"];
-const JUMP: [&str; 5] = ["from", "to", "when", "may", "set"];
-const INPUT_RANGE: [&str; 3] = ["from", "to", "step"];
-const GRID: [&str; 2] = ["tau", "eta"];
+use crate::{Diagnostic, Source};
 
 const RANGE: &str = "{ \"x\": (-1, 1) }";
 
@@ -84,36 +66,7 @@ pub(crate) fn read<'t>(
         .builder
         .build_within(budget)
         .map_err(|error| reader.locate_error(&error, &fields))?;
-    for warning in system.warnings() {
-        let span = reader.locate(warning.place()).unwrap_or(0..0);
-        reader.warnings.push(
-            source
-                .warning(span, warning.message())
-                .with_help(warning.help()),
-        );
-    }
-    let empty = system.empty_regions();
-    for index in system.thin_regions(
-        (0..system.regions().len()).filter(|index| empty.binary_search(index).is_err()),
-    ) {
-        let region = &reader.items[&Section::Regions][index];
-        reader.warnings.push(thin_warning(
-            source,
-            region.value.span(),
-            &region.name.value,
-        ));
-    }
-    for index in empty {
-        let region = &reader.items[&Section::Regions][index];
-        let message = format!(
-            "the region `{}` is empty in the state box",
-            region.name.value
-        );
-        let warning = source.warning(region.value.span(), message);
-        reader.warnings.push(
-            warning.with_help("no state within the ranges under `state` meets this condition"),
-        );
-    }
+    reader.warn_of(&system);
     let declared = [
         Section::State,
         Section::Params,
@@ -351,125 +304,6 @@ impl<'t> Reader<'t> {
         Ok(())
     }
 
-    fn jumps(&mut self, map: Node<'t>) -> Result<(), Diagnostic> {
-        const EXAMPLE: &str = "(when: \"h <= 0\", set: { \"v\": \"-v\" })";
-        for (name, value) in map.entries(&format!("{{ \"bounce\": {EXAMPLE} }}"))? {
-            let fields = value.entries(EXAMPLE)?;
-            check_fields(&fields, &JUMP)?;
-            let (mut jump, mut texts) = (JumpBuilder::default(), Vec::new());
-            for (field, value) in fields {
-                let Some(value) = value.optional() else {
-                    continue;
-                };
-                let condition = || value.text("a condition in quotes", "\"h <= 0\"");
-                let (add, given): (fn(JumpBuilder, &str) -> JumpBuilder, _) =
-                    match field.value.as_str() {
-                        "from" => (
-                            JumpBuilder::from,
-                            one_or_more(value, "a mode, or a list of modes", "from: \"off\"")?,
-                        ),
-                        "to" => (JumpBuilder::to, vec![value.text("one mode", "to: \"on\"")?]),
-                        "when" => (|jump, text| jump.when(text), vec![condition()?]),
-                        "may" => (|jump, text| jump.may(text), vec![condition()?]),
-                        _ => {
-                            for (target, value) in value.entries("{ \"v\": \"-v\" }")? {
-                                let [low, high] = self.ends(value, true)?;
-                                jump = jump.set_range(&target.value, &low.value, &high.value);
-                                texts.extend([target, low, high]);
-                            }
-                            continue;
-                        }
-                    };
-                if given.is_empty() {
-                    return Err(value
-                        .error("this list has no mode")
-                        .with_help("leave `from` out to mean any mode"));
-                }
-                jump = given.iter().fold(jump, |jump, text| add(jump, &text.value));
-                texts.extend(given);
-            }
-            self.add(
-                Section::Jumps,
-                Item { name, value, texts },
-                |builder, item| builder.jump(&item.name.value, jump),
-            );
-        }
-        Ok(())
-    }
-
-    fn inputs(&mut self, map: Node<'t>) -> Result<(), Diagnostic> {
-        for (name, value) in map.entries("{ \"u\": [-1, 0, 1] }")? {
-            let Some(choices) = value.items() else {
-                self.input_range(name, value)?;
-                continue;
-            };
-            let typed = self.source.text().get(value.span()).unwrap_or_default();
-            if let Some(span) = comma_numbers(&choices)
-                .next()
-                .filter(|_| typed.contains(", "))
-            {
-                return Err(decimal_comma(self.source, span).with_help(
-                    "write a decimal point, as in `0.5`; if these are two values, put a space after the comma",
-                ));
-            }
-            let texts: Vec<_> = choices.into_iter().map(number).collect::<Result<_, _>>()?;
-            if let ([low, high], true) = (&texts[..], typed.starts_with('(')) {
-                let [low, high] = [low, high]
-                    .map(|end| self.source.text().get(end.node.span()).unwrap_or_default());
-                let message = format!("`{}` has only these two values to choose from", name.value);
-                self.warnings.push(self.source.warning(value.span(), message).with_help(&*format!(
-                    "write `(from: {low}, to: {high})` for any value between them, or `[{low}, {high}]` for just the two"
-                )));
-            }
-            self.add(
-                Section::Inputs,
-                Item { name, value, texts },
-                |builder, item| {
-                    builder.input(&item.name.value, item.texts.iter().map(|text| &text.value))
-                },
-            );
-        }
-        Ok(())
-    }
-
-    fn input_range(&mut self, name: Text<'t>, value: Node<'t>) -> Result<(), Diagnostic> {
-        let expected = || {
-            value.expected(
-                "a list of values, or a range",
-                "[-1, 0, 1]` or `(from: -1, to: 1)",
-            )
-        };
-        let fields = value.entries("").map_err(|_| expected())?;
-        check_fields(&fields, &INPUT_RANGE)?;
-        let given = |wanted| {
-            fields
-                .iter()
-                .find(|(name, _)| name.value == wanted)?
-                .1
-                .optional()
-        };
-        let [Some(low), Some(high), step] = INPUT_RANGE.map(given) else {
-            return Err(expected());
-        };
-        let texts = [low, high]
-            .into_iter()
-            .chain(step)
-            .map(number)
-            .collect::<Result<_, _>>()?;
-        self.add(
-            Section::Inputs,
-            Item { name, value, texts },
-            |builder, item| {
-                let (name, low, high) = (&item.name.value, item.text(0), item.text(1));
-                match step {
-                    Some(_) => builder.input_steps(name, low, high, item.text(2)),
-                    None => builder.input_range(name, low, high),
-                }
-            },
-        );
-        Ok(())
-    }
-
     fn specs(&mut self, map: Node<'t>) -> Result<(), Diagnostic> {
         let specs = map.entries("{ \"stays_safe\": \"G safe\" }")?;
         check_unique(&specs, "key")?;
@@ -488,35 +322,6 @@ impl<'t> Reader<'t> {
     ) {
         self.builder = add(std::mem::take(&mut self.builder), &item);
         self.items.entry(section).or_default().push(item);
-    }
-
-    fn locate_error(&self, error: &BuildError, fields: &Entries) -> Diagnostic {
-        let span = self.locate(error.place()).or_else(|| {
-            let holder = match error.place().section {
-                Section::State => "state",
-                Section::Initial => "initial",
-                _ => "control",
-            };
-            let (name, _) = fields.iter().find(|(name, _)| name.value == holder)?;
-            Some(name.node.span())
-        });
-        let located = self
-            .source
-            .error(span.unwrap_or(0..0), error.message())
-            .with_help(error.help());
-        match error.first_use().and_then(|place| self.locate(place)) {
-            Some(other) => located.with_related(other, "also used here"),
-            None => located,
-        }
-    }
-
-    fn locate(&self, place: &Place) -> Option<Range<usize>> {
-        let item = self.items.get(&place.section)?.get(place.item?)?;
-        Some(match &place.part {
-            Part::Name => item.name.node.span(),
-            Part::Values => item.value.span(),
-            Part::Text(index, span) => item.texts.get(*index)?.locate(span.clone()),
-        })
     }
 }
 
@@ -542,59 +347,4 @@ fn comma_numbers(items: &[Node]) -> impl Iterator<Item = Range<usize>> {
     items
         .windows(2)
         .filter_map(|pair| pair[0].comma_number(pair[1]))
-}
-
-fn check_format(value: Node) -> Result<(), Diagnostic> {
-    match value
-        .text("a whole number", "format: 1")?
-        .value
-        .parse::<u32>()
-    {
-        Ok(1..=FORMAT) => Ok(()),
-        Ok(newer) if newer > FORMAT => Err(value
-            .error(format!(
-                "this model has format {newer}, and this version of azen reads format {FORMAT}"
-            ))
-            .with_help("install a newer version")),
-        _ => Err(value.expected("the number of a format", "format: 1")),
-    }
-}
-
-fn check_fields(fields: &Entries, known: &[&str]) -> Result<(), Diagnostic> {
-    let Some((unknown, _)) = fields
-        .iter()
-        .find(|(name, _)| !known.contains(&name.value.as_str()))
-    else {
-        return check_unique(fields, "field");
-    };
-    let name = unknown.value.as_str();
-    let help = if let Some(near) = nearest(name, known.iter().copied()) {
-        format!("did you mean `{near}`?")
-    } else if CONTROL.contains(&name) {
-        "it belongs inside `control: ( ... )`".to_owned()
-    } else if GRID.contains(&name) {
-        "it belongs inside `grid: ( ... )`".to_owned()
-    } else if MODEL.contains(&name) {
-        "it is a field of the model itself; look for a missing `)` before it".to_owned()
-    } else {
-        format!("the fields here are {}", known.join(", "))
-    };
-    Err(unknown
-        .node
-        .error(format!("unknown field `{name}`"))
-        .with_help(&*help))
-}
-
-fn check_unique(entries: &Entries, what: &str) -> Result<(), Diagnostic> {
-    let mut seen = HashMap::new();
-    for (name, _) in entries {
-        if let Some(first) = seen.insert(&name.value, name.node) {
-            return Err(name
-                .node
-                .error(format!("duplicate {what} `{}`", name.value))
-                .with_related(first.span(), "also used here")
-                .with_help("remove or rename one of them"));
-        }
-    }
-    Ok(())
 }
