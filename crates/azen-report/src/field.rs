@@ -1,12 +1,12 @@
 //! Arrows for the direction of motion.
 
 use ode_system::simulation::Signal;
+use ode_system::{Held, System};
 
 use crate::legend::Legend;
-use crate::markup::FAINT;
+use crate::markup::{FAINT, short_name};
 use crate::panel::Panel;
 use crate::path;
-use crate::runs::has_inputs;
 use crate::scene::Scene;
 
 /// The pixels from one arrow to the next, and the length of each.
@@ -21,7 +21,7 @@ const MAX_VARIABLES: usize = 16;
 pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend) {
     let (system, plane, feedback) = (panel.system, panel.plane, scene.entry.feedback);
     let declared = scene.variables().len();
-    if feedback.is_none() && has_inputs(system) || declared > MAX_VARIABLES {
+    if feedback.is_none() && system.has_inputs() || declared > MAX_VARIABLES {
         return;
     }
     let calm: Vec<_> = system
@@ -91,15 +91,10 @@ pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend
     };
     panel.marks += &arrows(&shafts, &heads);
     let symbol = arrows("M3 0h13", &path::arrowhead([0.0; 2], [19.0, 0.0], 4.5));
-    let mut meaning = match (
-        feedback,
-        system.held().iter().any(|held| held.memory().is_some()),
-    ) {
-        (Some(_), _) => "field in the controller's mode 0",
-        (None, true) => "field with the first memory",
-        (None, false) => "field",
-    }
-    .to_owned();
+    let mut meaning = match feedback {
+        Some(_) => "field in the controller's mode 0".to_owned(),
+        None => "field".to_owned() + &first_memory(system),
+    };
     meaning += match state.len() - declared.min(2) {
         0 => "",
         _ if guide.is_empty() => ", with hidden variables at mid-axis",
@@ -107,4 +102,18 @@ pub(crate) fn draw(scene: &Scene<'_>, panel: &mut Panel<'_>, legend: &mut Legend
         _ => ", with hidden variables as on the run nearby",
     };
     legend.add(symbol, &meaning);
+}
+
+/// What the laws remember where the field is taken, as in ` with memory heater = 0`.
+fn first_memory(system: &System) -> String {
+    let first = |held: &Held| {
+        let value = system.graph().constant(held.memory()?)?.mid();
+        Some(format!("{} = {}", short_name(held.name()), value as f32))
+    };
+    let values: Vec<_> = system.held().iter().filter_map(first).collect();
+    match values.len() {
+        0 => String::new(),
+        1 | 2 => format!(" with memory {}", values.join(", ")),
+        _ => " with the memory of time 0".to_owned(),
+    }
 }

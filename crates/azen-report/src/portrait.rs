@@ -352,8 +352,8 @@ impl Painter<'_> {
         self.legend.add(ring([11.0, 0.0]), "violated by here");
     }
 
-    /// Writes a region's name just inside its border, or beside it if it is too small, as far from
-    /// other things as can be.
+    /// Writes a region's name just inside its border, or beside it with a pointer if it is too small,
+    /// as far from other things as can be.
     fn label(&mut self, name: &str, colour: &str, shape: &Shape) {
         let (half, size) = (
             [text_width(name) / 2.0 + 5.0, 10.0],
@@ -373,27 +373,27 @@ impl Painter<'_> {
             .into_iter()
             .filter(|p| (0..2).all(|i| (0.0..size[i]).contains(&p[i])))
             .collect();
-        let border: Vec<_> = border
-            .iter()
-            .step_by(border.len().div_ceil(100).max(1))
-            .collect();
-        let around = |point: &&Point| {
+        let sampled = border.iter().step_by(border.len().div_ceil(100).max(1));
+        // Each place comes with the point of the border that it is beside.
+        let around = |&point: &Point| {
             [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0)].map(|(i, sign)| {
-                let mut place = **point;
-                place[i] += sign * (half[i] + 4.0);
-                place
+                let mut place = point;
+                place[i] += sign * (half[i] + 5.0);
+                (place, point)
             })
         };
-        let in_panel = |place: &Point| {
+        let in_panel = |(place, _): &(Point, Point)| {
             (0..2).all(|i| (half[i] + 4.0..size[i] - half[i] - 4.0).contains(&place[i]))
         };
-        let mut places: Vec<_> = border.iter().flat_map(around).filter(in_panel).collect();
-        let wanted = if places.iter().any(|&place| on_rim(place) == 9) {
-            9
-        } else {
-            0
-        };
-        places.retain(|&place| on_rim(place) == wanted);
+        let mut places: Vec<_> = sampled.flat_map(around).filter(in_panel).collect();
+        let fits_inside = places.iter().any(|&(place, _)| on_rim(place) == 9);
+        places.retain(|&(place, _)| {
+            let is_under = |point: &Point| (0..2).all(|i| (point[i] - place[i]).abs() < half[i]);
+            match fits_inside {
+                true => on_rim(place) == 9,
+                false => on_rim(place) == 0 && !border.iter().any(is_under),
+            }
+        });
         let clearance = |place: &Point| {
             let gaps = self.taken.iter().map(|p| {
                 ((p[0] - place[0]).abs() - half[0]).max((p[1] - place[1]).abs() - half[1])
@@ -401,12 +401,16 @@ impl Painter<'_> {
             let off_centre = (place[0] - size[0] / 2.0).hypot(place[1] - size[1] / 2.0);
             gaps.fold(30.0, f64::min) - 0.01 * off_centre
         };
-        let scored = places.into_iter().map(|place| (clearance(&place), place));
-        if let Some((_, place)) = scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        let scored = places.into_iter().map(|at| (clearance(&at.0), at));
+        if let Some((_, (place, beside))) = scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
             let style = format!(
                 r##"fill="{colour}" font-weight="bold" stroke="#fff" stroke-width="3" stroke-opacity=".85" paint-order="stroke""##
             );
             markup::text(&mut self.panel.marks, place, "middle", &style, name);
+            if !fits_inside {
+                let pointer = path::arrowhead(place, beside, 7.0);
+                self.panel.path(&pointer, &format!(r#"fill="{colour}""#));
+            }
             self.taken
                 .extend([-1.0, 0.0, 1.0].map(|side| [place[0] + side * half[0], place[1]]));
         }

@@ -51,7 +51,7 @@ impl<'a> Studio<'a> {
                 .collect(),
         };
         // For a controller the ranges are a constraint.
-        let simulator = match has_inputs(system) {
+        let simulator = match system.has_inputs() {
             true => Simulator::new(system),
             false => Simulator::beyond_ranges(system),
         };
@@ -70,6 +70,10 @@ impl<'a> Studio<'a> {
         let survey = own.as_ref().unwrap_or(&self.survey);
         let duration = match explain::reach(system, entry.formula) {
             (reach, true) if reach > 0.0 => 1.1 * reach,
+            // The eye is on the start, up to the time from which the formula applies.
+            (reach, _) if reach > 0.0 && has_no_deadline(entry) => {
+                (survey.duration() / 5.0).max(3.0 * reach)
+            }
             (reach, _) => survey.duration().max(2.0 * reach),
         };
         if let Some(witness) = entry.witness {
@@ -78,7 +82,7 @@ impl<'a> Studio<'a> {
         let mut shared = self.shared.borrow_mut();
         match &*shared {
             _ if feedback.is_some() => Rc::new(self.samples(feedback, survey, duration)),
-            _ if has_inputs(system) => Rc::new(Runs::new(Vec::new(), 1.0, None)),
+            _ if system.has_inputs() => Rc::new(Runs::new(Vec::new(), 1.0, None)),
             Some((known, runs)) if *known == duration => Rc::clone(runs),
             _ => Rc::clone(
                 &shared
@@ -189,7 +193,9 @@ impl Runs {
     }
 }
 
-/// Whether some held value has no law.
-pub(crate) fn has_inputs(system: &System) -> bool {
-    system.held().iter().any(|held| held.law().is_none())
+/// Whether each time bound of the formula is of the kind `[5,inf]`.
+fn has_no_deadline(entry: &Entry<'_>) -> bool {
+    let nnf = entry.formula.nnf();
+    let mut windows = nnf.ids().filter_map(|id| nnf.window(id));
+    windows.all(|window| window.end().is_none())
 }

@@ -105,12 +105,13 @@ impl<'a> Scene<'a> {
     /// which has to be said where they are seen to go on.
     pub(crate) fn set_name(&self) -> String {
         let holds = |sides: &[Interval], state: &[f64]| {
-            let mut axes = self.system.state().iter().zip(sides).zip(state);
-            axes.all(|((variable, &side), x)| {
-                inside_box(variable, side)
-                    .iter()
-                    .flatten()
-                    .any(|[lo, hi]| lo <= x && x <= hi)
+            let axes = self.system.state().iter().zip(&self.view);
+            let mut axes = axes.zip(sides).zip(state);
+            axes.all(|(((variable, [least, most]), &side), &x)| {
+                // A simulated run overshoots a border a little, at a guard above all.
+                let slack = 1e-4 * (most - least);
+                let mut parts = inside_box(variable, side).into_iter().flatten();
+                parts.any(|[lo, hi]| lo - slack <= x && x <= hi + slack)
             })
         };
         let mut rows = self
@@ -151,14 +152,19 @@ impl<'a> Scene<'a> {
         variables
     }
 
-    /// The pairs of variables to plot: all of them up to three variables. Beyond that, those that
-    /// a region reads together, and then pairs of the remaining ones.
+    /// The pairs of variables to plot: up to three variables, all that move. Beyond that, those
+    /// that a region reads together, and then pairs of the remaining ones.
     pub(crate) fn pairs(&self) -> Vec<[usize; 2]> {
         let count = self.declared();
         if count <= 3 {
-            return (1..count)
-                .flat_map(|b| (0..b).map(move |a| [a, b]))
-                .collect();
+            let all = (1..count).flat_map(|b| (0..b).map(move |a| [a, b]));
+            let telling = |pair: &[usize; 2]| !pair.iter().any(|&v| self.is_at_rest(v));
+            let pairs: Vec<_> = all.clone().filter(telling).collect();
+            return if pairs.is_empty() {
+                all.collect()
+            } else {
+                pairs
+            };
         }
         let together = self
             .named_regions()
@@ -176,6 +182,12 @@ impl<'a> Scene<'a> {
         }
         pairs.truncate(if count > 4 * MAX_PAIRS { 1 } else { MAX_PAIRS });
         pairs
+    }
+
+    /// Whether a variable keeps one value on all runs that are drawn.
+    fn is_at_rest(&self, variable: usize) -> bool {
+        let rows = self.runs.all.iter().flatten();
+        hull(rows.map(|row| row.state[variable])).is_some_and(|[lo, hi]| lo == hi)
     }
 
     /// The number of declared variables, which come first in the state.

@@ -34,27 +34,25 @@ pub(crate) fn draw(scene: &Scene<'_>, id: &str) -> Option<String> {
         top: 16.0,
     };
     if scene.runs.all.len() > 1 {
-        (stack.legend).line(&scene.run_style(0), "the run that the bands are of");
+        (stack.legend).line(&scene.run_style(0), "the run that the bands follow");
         stack.legend.line(&scene.run_style(1), "other runs");
     } else {
         stack.legend.line(&scene.run_style(0), &scene.runs_name());
     }
 
-    let mut variables = scene.variables();
-    variables.truncate(if variables.len() > 2 * MAX_STATE {
-        MAX_STATE / 2
-    } else {
-        MAX_STATE
-    });
-    variables.sort_unstable();
+    let variables = plotted(scene);
     let is_plain =
         |&input: &usize| (system.state().get(input)).is_some_and(|x| x.role() != Role::Declared);
     let mut quantities = explain::quantities(system, scene.entry.formula, 8 * MAX_SIGNALS);
     quantities.retain(|quantity| {
-        let is_shown = variables
-            .iter()
-            .any(|&v| system.state()[v].name() == quantity.name);
-        !is_shown && !quantity.inputs.iter().all(is_plain)
+        let is_shown = |&v: &usize| {
+            // The variable's own plot has the region, so only proved bounds would add anything.
+            let is_repeated = quantity.inputs == [v]
+                && scene.named_regions().any(|region| region.variables == [v])
+                && stack.envelope_of(&quantity.name).is_none();
+            is_repeated || system.state()[v].name() == quantity.name
+        };
+        !variables.iter().any(is_shown) && !quantity.inputs.iter().all(is_plain)
     });
     quantities.truncate(MAX_SIGNALS);
     let height = if variables.len() + quantities.len() <= 2 {
@@ -119,6 +117,21 @@ pub(crate) fn draw(scene: &Scene<'_>, id: &str) -> Option<String> {
         &description,
         &stack.body,
     ))
+}
+
+/// The state variables to plot. Of a large system, the formula's and others from all over it.
+fn plotted(scene: &Scene<'_>) -> Vec<usize> {
+    let mut variables = scene.variables();
+    if variables.len() > 2 * MAX_STATE {
+        let is_read = |v: &&usize| scene.named_regions().any(|r| r.variables.contains(v));
+        let read = variables.iter().take(MAX_STATE / 2).filter(is_read).count();
+        let others = variables.split_off(read);
+        let wanted = MAX_STATE / 2 - read;
+        variables.extend((0..wanted).map(|k| others[k * others.len() / wanted]));
+    }
+    variables.truncate(MAX_STATE);
+    variables.sort_unstable();
+    variables
 }
 
 /// Panels over one time axis, from the top down.

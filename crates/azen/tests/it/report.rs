@@ -89,6 +89,16 @@ fn every_kind_of_result_has_its_picture() {
 }
 
 #[test]
+fn a_legend_says_what_the_field_and_the_proved_set_are() {
+    let room = page_of("verify", "models/thermostat.ron", &["--spec", "comfort"], 0);
+    assert_shows(&room, &["field with memory heater = 0"]);
+    // This formula is never decided on a run, and a simulated ball dips below the floor.
+    let options = ["--spec", "above_ground"];
+    let ball = page_of("verify", "models/bouncing_ball.ron", &options, 0);
+    assert_shows(&ball, &["proved reachable set"]);
+}
+
+#[test]
 fn names_stay_text() {
     let desk = Desk::new();
     let model = DECAY
