@@ -4,6 +4,7 @@
 
 #![doc(hidden)]
 
+mod cluster;
 mod commands;
 mod console;
 mod files;

@@ -17,7 +17,7 @@ use crate::progress::Spinner;
 pub(crate) struct Limits {
     /// Keep the model's grid, even if it decides nothing
     #[arg(long)]
-    no_refine: bool,
+    pub(crate) no_refine: bool,
     /// The time for each spec
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds, allow_negative_numbers = true)]
     time_limit: Duration,

@@ -75,6 +75,12 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl Selection {
+    /// All that gives a model its meaning, whatever its file is called and its lines end in.
+    pub(crate) fn identity(&self, model: &Model) -> String {
+        let lines = Vec::from_iter(model.source().text().trim().lines());
+        format!("{lines:?} {:?}", self.reading.set)
+    }
+
     /// Reads the model and at least one spec, and shows the warnings about them.
     pub(crate) fn load(&self, limits: &Limits) -> Result<(Model, Vec<Spec>), Diagnostic> {
         let reading = self.reading.of(&self.model, !self.formula.is_empty());

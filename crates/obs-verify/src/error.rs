@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use work_budget::{Budget, Stop};
+
 /// A formula or an option does not fit the system.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error(String);
@@ -19,3 +21,8 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// The limit that made a compilation fail, if one did. That is no error of the request.
+pub(crate) fn limit_hit(budget: &Budget) -> Option<Stop> {
+    (budget.check().err()).or((budget.refused_bytes() > 0).then_some(Stop::Memory))
+}

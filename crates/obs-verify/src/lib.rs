@@ -51,5 +51,7 @@ pub use refute::Witness;
 #[doc(hidden)]
 pub use refute::explain;
 pub use symbolic_model::{BuildError, Controller, Scope, System, SystemBuilder};
+#[doc(hidden)]
+pub use synthesis::synthesize_on;
 pub use synthesis::{Synthesis, synthesize};
 pub use verifier::Verifier;

@@ -8,6 +8,7 @@ use symbolic_model::{Controller, Grid, System};
 
 use crate::budget::{Budget, Stop};
 use crate::decide::Decision;
+use crate::error::limit_hit;
 use crate::paper::PaperMethod;
 use crate::prove::{self, LazyWatch, cells::SharedModels};
 use crate::refute::Refuter;
@@ -104,10 +105,7 @@ impl<'s> Verifier<'s> {
         if self.paper.is_none() {
             match self.paper_method(budget) {
                 Ok(paper) => self.paper = Some(paper),
-                Err(error) => {
-                    let refused = (budget.refused_bytes() > 0).then_some(Stop::Memory);
-                    return budget.check().err().or(refused).map(Some).ok_or(error);
-                }
+                Err(error) => return limit_hit(budget).map(Some).ok_or(error),
             }
         }
         Ok(None)

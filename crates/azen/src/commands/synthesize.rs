@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use azen_results::{Details, synthesized_entry};
 use clap::ValueHint;
-use model_file::Diagnostic;
+use model_file::{Diagnostic, Spec};
 use obs_automaton::Construction;
-use obs_verify::{Scope, Synthesis, synthesize};
+use obs_verify::{Scope, Synthesis, synthesize_on};
 
 use crate::Status;
+use crate::cluster::{ClusterOptions, Member};
 use crate::console::{self, Failure};
 use crate::files::OutputFile;
 use crate::limits::Limits;
@@ -43,6 +44,8 @@ pub(crate) struct Args {
     json: bool,
     #[command(flatten)]
     report: ReportOption,
+    #[command(flatten)]
+    cluster: ClusterOptions,
 }
 
 pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
@@ -57,12 +60,12 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
             .with_help("choose one with `--spec`, or join them with `&` in `--formula`")
             .into());
     }
-    let out = args
-        .out
-        .as_deref()
-        .map(|path| OutputFile::new(path, &[&args.selection.model]))
-        .transpose()?;
-    let report = args.report.open(&[&args.selection.model], specs.len())?;
+    let (is_first, mut inputs) = (args.cluster.is_first(), vec![&*args.selection.model]);
+    inputs.extend(args.cluster.files());
+    let out = args.out.as_deref().filter(|_| is_first);
+    let out = out.map(|path| OutputFile::new(path, &inputs)).transpose()?;
+    let report = is_first.then(|| args.report.open(&inputs, specs.len()));
+    let report = report.transpose()?.flatten();
     let scope = if args.everywhere {
         Scope::Everywhere
     } else {
@@ -70,15 +73,32 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     };
     let spinner = Spinner::default();
     let options = args.limits.start(&spinner)?;
+    let formulas = Vec::from_iter(specs.iter().map(|spec| spec.text()));
+    let member = args.cluster.join([
+        args.selection.identity(&model),
+        format!("{formulas:?}"),
+        format!("{} {}", args.everywhere, args.limits.no_refine),
+    ])?;
+    let synthesize = |spec: &Spec| {
+        let _phase = tracing::info_span!("spec", name = spec.name()).entered();
+        let network = member.as_ref().map(|member| member.network.clone());
+        spinner.during(spec.name(), || {
+            synthesize_on(network, system, spec.formula(), scope, &options)
+        })
+    };
+    if !is_first {
+        let statuses = specs
+            .iter()
+            .map(|spec| synthesize(spec).map(|x| mention(spec, &x)));
+        let status = statuses.collect::<Result<Vec<_>, _>>()?.into_iter().max();
+        return help_to_the_end(member, status.unwrap_or(Status::Success));
+    }
 
     let mut outputs = console::Outputs::default();
     let table = (!args.json).then(|| Table::new(&specs));
     let mut results = Vec::new();
     for spec in &specs {
-        let _phase = tracing::info_span!("spec", name = spec.name()).entered();
-        let synthesis = spinner.during(spec.name(), || {
-            synthesize(system, spec.formula(), scope, &options)
-        })?;
+        let synthesis = synthesize(spec)?;
         if let Some(table) = &table {
             let header = if results.is_empty() {
                 table.header()
@@ -129,11 +149,37 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
             .map(|(spec, synthesis)| synthesized_entry(spec, synthesis));
         outputs.attempt(report.write(&model, entries, Construction::Compact));
     }
-    outputs.finish()?;
+    let written = outputs.finish();
+    if let Some(member) = member {
+        member.leave(!matches!(written, Err(Failure::Error(_))))?;
+    }
+    written?;
     Ok(results
         .iter()
         .map(|(_, synthesis)| verdict(synthesis).1)
         .fold(Status::Success, Status::max))
+}
+
+/// What a process that is not the first says of a result. It has no controller, but any reason.
+fn mention(spec: &Spec, synthesis: &Synthesis) -> Status {
+    let name = console::one_line(spec.name());
+    let Some(reason) = synthesis.reason() else {
+        console::note(format_args!(
+            "{name}: found; the first process has the controller"
+        ));
+        return Status::Success;
+    };
+    let (verdict, status) = verdict(synthesis);
+    console::note(format_args!("{name}: {verdict}: {}", reason.message()));
+    status
+}
+
+/// Such a process succeeds only once the results are written.
+fn help_to_the_end(member: Option<Member>, status: Status) -> Result<Status, Failure> {
+    match member.map(|member| member.leave(true)) {
+        Some(Err(error)) if status == Status::Success => Err(error.into()),
+        _ => Ok(status),
+    }
 }
 
 fn verdict(synthesis: &Synthesis) -> (&'static str, Status) {

@@ -2,6 +2,8 @@
 
 mod answers;
 mod automaton;
+#[cfg(all(unix, feature = "cluster"))]
+mod cluster;
 #[cfg(unix)]
 mod docs;
 #[cfg(unix)]

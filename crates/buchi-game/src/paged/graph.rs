@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use rayon::prelude::*;
+
+use super::peers::Peers;
 
 /// The cells of a page.
 pub const PAGE: u64 = 64;
@@ -12,6 +13,9 @@ const MAX_LISTED: u64 = 1 << 21;
 
 /// Up to [`PAGE`] consecutive cells: how far the first is from some cell, and how many they are.
 pub type Run = (i64, u32);
+
+/// The process that owns each page.
+pub type Owners = Arc<dyn Fn(u64) -> usize + Send + Sync>;
 
 /// One step of each of some cells of a page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,34 +28,43 @@ pub struct Piece {
     pub shape: u32,
 }
 
-/// The pages that are explored or landed in. Each has a *slot*, and slot 0 stands for all others.
-#[derive(Debug)]
+/// The pages that this process has explored or lands in. Each has a *slot*, and slot 0 stands for
+/// all others.
 pub struct PagedGraph {
+    peers: Peers,
+    owners: Owners,
     listed: Vec<u32>,
     hashed: HashMap<u64, u32>,
     pub(super) pages: Vec<Page>,
     shapes: Vec<Arc<[Run]>>,
     /// The slots that may have cells which are wanted and not explored.
     frontier: Vec<u32>,
-    bytes: usize,
+    /// The slots of other processes' pages about which their owners are yet to be told.
+    pub(super) unsent: Vec<u32>,
+    pub(super) bytes: usize,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Page {
     pub(super) number: u64,
+    /// None of another process's page.
     pub(super) explored: u64,
-    wanted: u64,
+    pub(super) wanted: u64,
     pub(super) pieces: Vec<Piece>,
     /// How many of the pieces are known to the pages that they land in.
-    linked: usize,
+    pub(super) linked: u32,
     pub(super) sources: Vec<Source>,
+    pub(super) owner: u8,
+    /// One bit for each other process whose steps land in it.
+    pub(super) readers: u64,
 }
 
 /// Cells of another page whose steps may land in this one.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Source {
     pub(super) slot: u32,
-    cells: u64,
+    /// The first and the last of their bits.
+    ends: [i8; 2],
     /// The least and the greatest of a bit here less the bit there.
     shifts: [i8; 2],
 }
@@ -59,6 +72,11 @@ pub(super) struct Source {
 impl PagedGraph {
     /// No step yet, on a grid with so many cells.
     pub fn new(cells: u64) -> Self {
+        Self::shared(cells, Peers::default(), Arc::new(|_| 0))
+    }
+
+    /// This process's part of such a graph.
+    pub fn shared(cells: u64, peers: Peers, owners: Owners) -> Self {
         let pages = cells.div_ceil(PAGE);
         let listed = vec![
             0;
@@ -69,6 +87,9 @@ impl PagedGraph {
             }
         ];
         Self {
+            peers,
+            owners,
+            unsent: Vec::new(),
             bytes: size_of_val(&*listed),
             listed,
             hashed: HashMap::new(),
@@ -78,14 +99,25 @@ impl PagedGraph {
         }
     }
 
-    /// Asks for the steps of some cells of a page.
+    /// The processes that share it.
+    pub fn peers(&self) -> &Peers {
+        &self.peers
+    }
+
+    /// The process that has the steps of a page.
+    pub fn owner(&self, page: u64) -> usize {
+        (self.owners)(page)
+    }
+
+    /// Whether that is this process.
+    pub fn owns(&self, page: u64) -> bool {
+        self.owner(page) == self.peers.index()
+    }
+
+    /// Asks for the steps of some cells of a page, if it is this process's own.
     pub fn want(&mut self, page: u64, cells: u64) {
-        let slot = self.make_slot(page);
-        let page = &mut self.pages[slot];
-        let new = cells & !page.wanted & !page.explored;
-        page.wanted |= new;
-        if new != 0 {
-            self.frontier.push(slot as u32);
+        if self.owns(page) {
+            self.reach(page, cells);
         }
     }
 
@@ -102,33 +134,23 @@ impl PagedGraph {
         open
     }
 
-    /// Adds all steps of some cells of a page. They must land inside the grid.
-    pub fn add(&mut self, page: u64, cells: u64, pieces: &[Piece]) {
-        let slot = self.make_slot(page);
+    /// Adds all steps of some cells of an own page. They must land inside the grid.
+    pub fn add(&mut self, page: u64, cells: u64, pieces: Vec<Piece>) {
+        let slot = self.reach(page, 0);
         let page = &mut self.pages[slot];
         page.explored |= cells;
-        page.pieces.reserve_exact(pieces.len());
-        page.pieces.extend_from_slice(pieces);
-        self.bytes += size_of_val(pieces);
+        self.bytes += size_of_val(&*pieces);
+        if page.pieces.is_empty() {
+            page.pieces = pieces;
+        } else {
+            page.pieces.reserve_exact(pieces.len());
+            page.pieces.extend(pieces);
+        }
     }
 
     /// Takes over the shapes that are new, of all that pieces name.
     pub fn update_shapes(&mut self, all: &[Arc<[Run]>]) {
         self.shapes.extend_from_slice(&all[self.shapes.len()..]);
-    }
-
-    /// Links the new steps of some pages, as must be done before a game is solved. The cells that
-    /// any of their steps with a `followed` label land in become wanted.
-    pub fn link(&mut self, pages: &[u64], followed: &[bool]) {
-        let slots: Vec<_> = pages.iter().map(|&page| self.slot(page)).collect();
-        self.link_slots(&slots, followed, false);
-    }
-
-    /// Wants the cells that all steps with a `followed` label land in, old ones too.
-    pub fn follow(&mut self, followed: &[bool]) {
-        for slots in Vec::from_iter(1..self.pages.len()).chunks(1024) {
-            self.link_slots(slots, followed, true);
-        }
     }
 
     /// The number of slots.
@@ -166,12 +188,6 @@ impl PagedGraph {
             let start = cell.wrapping_add_signed(offset);
             start..start + u64::from(length)
         })
-    }
-
-    /// The number of explored cells.
-    pub fn explored(&self) -> usize {
-        let count = |page: &Page| page.explored.count_ones() as usize;
-        self.pages.iter().map(count).sum()
     }
 
     /// The heap memory that it takes, without the runs of its shapes.
@@ -228,89 +244,60 @@ impl PagedGraph {
         cells
     }
 
-    fn link_slots(&mut self, slots: &[usize], followed: &[bool], again: bool) {
-        let targets = |&slot: &usize| self.targets(slot, followed, again);
-        let all: Vec<_> = slots.par_iter().with_min_len(4).map(targets).collect();
-        for (&slot, targets) in slots.iter().zip(all) {
-            self.pages[slot].linked = self.pages[slot].pieces.len();
-            for (page, (wanted, source)) in targets {
-                self.want(page, wanted);
-                let target = self.slot(page);
-                if source.cells != 0 {
-                    self.pages[target].sources.push(source);
-                    self.bytes += 3 * size_of::<Source>() / 2;
-                }
-            }
-        }
-    }
-
-    /// The pages that the new steps of one page land in, in order, with the cells to want there.
-    fn targets(&self, slot: usize, followed: &[bool], again: bool) -> Vec<(u64, (u64, Source))> {
-        let page = &self.pages[slot];
-        let mut by_shape: HashMap<u32, [u64; 2]> = HashMap::new();
-        let first = if again { 0 } else { page.linked };
-        for (index, piece) in page.pieces.iter().enumerate().skip(first) {
-            let [new, wanted] = by_shape.entry(piece.shape).or_default();
-            *new |= if index < page.linked { 0 } else { piece.cells };
-            *wanted |= if followed[piece.label as usize] {
-                piece.cells
-            } else {
-                0
-            };
-        }
-        let none = Source {
-            slot: slot as u32,
-            cells: 0,
-            shifts: [63, -63],
-        };
-        let mut targets: HashMap<u64, (u64, Source)> = HashMap::new();
-        for (shape, [new, wanted]) in by_shape {
-            for &run in self.shape(shape) {
-                Self::spread(page.number, new, run, |target, cells, shift| {
-                    let (all_wanted, source) = targets.entry(target).or_insert((0, none));
-                    let [least, most] = [shift, shift + i64::from(run.1) - 1]
-                        .map(|shift| shift.clamp(-63, 63) as i8);
-                    source.cells |= new;
-                    source.shifts = [source.shifts[0].min(least), source.shifts[1].max(most)];
-                    *all_wanted |= if wanted == new { cells } else { 0 };
-                });
-                if wanted != new {
-                    Self::spread(page.number, wanted, run, |target, cells, _| {
-                        targets.entry(target).or_insert((0, none)).0 |= cells;
-                    });
-                }
-            }
-        }
-        let mut targets: Vec<_> = targets.into_iter().collect();
-        targets.sort_unstable_by_key(|target| target.0);
-        targets
-    }
-
-    fn make_slot(&mut self, page: u64) -> usize {
-        let slot = match self.listed.get_mut(page as usize) {
+    /// The slot of any process's page, in which some cells are wanted from now on.
+    pub(super) fn reach(&mut self, number: u64, cells: u64) -> usize {
+        let slot = match self.listed.get_mut(number as usize) {
             Some(slot) => slot,
-            None => self.hashed.entry(page).or_default(),
+            None => self.hashed.entry(number).or_default(),
         };
-        if *slot == 0 {
+        let is_new = *slot == 0;
+        if is_new {
             *slot = self.pages.len() as u32;
             self.pages.push(Page {
-                number: page,
+                number,
+                owner: (self.owners)(number) as u8,
                 ..Page::default()
             });
             self.bytes += 2 * size_of::<Page>() + 48;
+        }
+        let page = &mut self.pages[*slot as usize];
+        let new = cells & !page.wanted & !page.explored;
+        page.wanted |= new;
+        if usize::from(page.owner) != self.peers.index() {
+            self.unsent.extend((is_new || new != 0).then_some(*slot));
+        } else if new != 0 {
+            self.frontier.push(*slot);
         }
         *slot as usize
     }
 }
 
 impl Source {
-    /// Its cells whose steps may land in some cells of the page that it is a source of.
-    #[inline]
-    pub(super) fn reaching(self, cells: u64) -> u64 {
-        let [least, most] = self.shifts.map(i32::from);
-        let moved = u128::from(cells) << (64 - most);
-        (dilated(moved, (most - least + 1) as u32) >> 64) as u64 & self.cells
+    pub(super) fn new(slot: usize, cells: u64, shifts: [i64; 2]) -> Self {
+        Self {
+            slot: slot as u32,
+            ends: ends(cells),
+            shifts: shifts.map(|shift| shift.clamp(-63, 63) as i8),
+        }
     }
+
+    /// At least its cells whose steps may land between two bits of the page that it is a source of.
+    #[inline]
+    pub(super) fn reaching(self, [first, last]: [i8; 2]) -> u64 {
+        let first = self.ends[0].max(first - self.shifts[1]);
+        let last = self.ends[1].min(last - self.shifts[0]);
+        if first > last {
+            0
+        } else {
+            u64::MAX << first & u64::MAX >> (63 - last)
+        }
+    }
+}
+
+/// The lowest and the highest bit of a word that has some.
+#[inline]
+pub(super) fn ends(cells: u64) -> [i8; 2] {
+    [cells.trailing_zeros() as i8, cells.ilog2() as i8]
 }
 
 /// Each bit with the `length - 1` above it.

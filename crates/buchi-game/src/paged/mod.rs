@@ -4,15 +4,20 @@
 //! steps that cells of a page have in common are stored once, as a [`Piece`]. A vertex is a cell
 //! and a mode of an automaton, the [`Rules`], which reads the labels of the steps.
 //!
-//! Each round of a fixed point reads the sets of the round before and writes only its own pages,
-//! so the result does not depend on how the pages are shared out.
+//! Each page has one of the [`Peers`] as its *owner*, which alone has its steps. Another process
+//! whose steps land in it is a *reader*, and is told when its cells are won or lost. Each round of a
+//! fixed point reads the sets of the round before, so the result does not depend on how the pages
+//! are shared out among processes and threads.
 
 mod graph;
+mod link;
 mod moves;
+mod peers;
 mod rules;
 mod solve;
 
-pub use graph::{PAGE, PagedGraph, Piece, Run, bits};
+pub use graph::{Owners, PAGE, PagedGraph, Piece, Run, bits};
 pub use moves::Ranked;
+pub use peers::{Letter, MAX_PEERS, Network, Peers, letters_of};
 pub use rules::{Choice, Rules};
 pub use solve::Won;

@@ -40,7 +40,7 @@ fn random_graph(rng: &mut Rng, first: u64) -> PagedGraph {
                     shape: shape as u32,
                 }
             };
-            graph.add(first + page, half, &(0..6).map(piece).collect::<Vec<_>>());
+            graph.add(first + page, half, (0..6).map(piece).collect());
             graph.link(&[first + page], &[true; LABELS as usize]);
         }
     }
@@ -107,7 +107,11 @@ fn all_offered_moves_win_where_zielonka_does_and_in_the_fewest_rounds() {
         won.make_live(&budget).unwrap();
         let ranked = Ranked::new(&won);
         let mut chosen = written_out(&graph, first, rules.modes(), |mode, slot| {
-            ranked.moves(mode, slot)
+            let good = |(piece, choice): (Piece, Choice)| {
+                let cells = ranked.good(mode, slot, piece.cells, piece.shape, choice);
+                (Piece { cells, ..piece }, choice)
+            };
+            ranked.moves(mode, slot).map(good).collect()
         });
         for moves in chosen.0.iter_mut().filter(|moves| !moves.is_empty()) {
             *moves = vec![moves.swap_remove(rng.usize(..moves.len()))];

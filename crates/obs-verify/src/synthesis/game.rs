@@ -1,6 +1,6 @@
 //! The game of one table: explored from the initial cells outward, and solved as it grows.
 
-use buchi_game::paged::{Choice, PAGE, Rules, Won};
+use buchi_game::paged::{Choice, PAGE, Peers, Rules, Won};
 use symbolic_model::Scope;
 use symbolic_model::tables::{Plan, Table};
 
@@ -15,7 +15,7 @@ const SMALL: usize = 1 << 18;
 /// stands however little is.
 pub(super) struct Game<'p> {
     pub(super) table: Table<'p>,
-    /// The pages and cells of time 0.
+    /// The pages and cells of time 0, of all processes.
     pub(super) initial: Vec<(u64, u64)>,
     pub(super) modes: Modes,
     /// For each label, whether the cells that its steps land in are explored.
@@ -35,17 +35,23 @@ pub(super) enum Explored {
 }
 
 impl<'p> Game<'p> {
-    pub(super) fn new(plan: &'p Plan<'p>, scope: Scope, budget: &Budget) -> Result<Self, Stop> {
+    pub(super) fn new(
+        plan: &'p Plan<'p>,
+        scope: Scope,
+        peers: &Peers,
+        budget: &Budget,
+    ) -> Result<Self, Stop> {
         const PAGE_BYTES: usize = 300;
         let (cells, setting) = (plan.layout().cells(), plan.setting());
         let pages = cells.div_ceil(PAGE as usize);
         let actions = setting.inputs.len() * setting.holds.len();
         // Each page that is explored has a piece for each action at the least.
-        let least = |pages: usize| pages.saturating_mul(PAGE_BYTES + 16 * actions);
+        let least =
+            |pages: usize| (pages / peers.count()).saturating_mul(PAGE_BYTES + 16 * actions);
         budget.check_memory(least(if scope == Scope::Everywhere { pages } else { 0 }))?;
         let initial = plan.initial(&|pages| budget.check_memory(least(pages)).is_err());
         let initial = initial.ok_or_else(|| budget.check().err().unwrap_or(Stop::Memory))?;
-        let mut table = Table::new(plan);
+        let mut table = Table::new(plan, peers.clone());
         match scope {
             Scope::Everywhere => table.want_all(),
             _ => (initial.iter()).for_each(|&(page, cells)| table.graph.want(page, cells)),
@@ -78,20 +84,25 @@ impl<'p> Game<'p> {
         round: usize,
         budget: &Budget,
     ) -> Result<Explored, Stop> {
-        let (plan, mut filled) = (self.table.plan(), 0);
+        let plan = self.table.plan();
         let steps = plan
             .layout()
             .cells()
             .saturating_mul(plan.setting().inputs.len());
-        while let Some(pages) = self.table.fill(&|| budget.is_spent()) {
-            filled += pages.len() * PAGE as usize;
-            budget.report("taking steps", round, filled.min(plan.layout().cells()));
+        loop {
+            let held = self.bytes() + obligations.bytes;
+            let Some(pages) = self.table.fill(&|new| budget.check_memory(held + new))? else {
+                break;
+            };
+            budget.report("taking steps", round, self.table.explored());
             budget.check_memory(self.bytes() + obligations.bytes)?;
+            let kinds = self.modes.kinds;
             if !self.update_modes(obligations, cap, budget)? {
                 return Ok(Explored::TooManyModes);
             }
             self.modes.rules.relabel(label_kinds(&self.table));
-            if self.followed.len() < self.table.labels().len() {
+            // A kind may be new without a new label here, since it may be another process's.
+            if self.followed.len() < self.table.labels().len() || kinds != self.modes.kinds {
                 let mut followed = self.modes.rules.followed();
                 followed
                     .iter_mut()
@@ -102,6 +113,7 @@ impl<'p> Game<'p> {
                 self.followed = followed;
             }
             self.table.graph.link(&pages, &self.followed);
+            self.table.graph.send_links()?;
             if self.work() > until {
                 return Ok(Explored::Partly);
             }
@@ -139,13 +151,12 @@ impl<'p> Game<'p> {
     }
 
     /// The initial cells that are not in a region, page by page.
-    pub(super) fn losing(&self, won: &Won) -> Vec<(u64, u64)> {
-        let lost = |&(page, cells): &(u64, u64)| (page, cells & !won.cells(0, page));
-        self.initial
-            .iter()
-            .map(lost)
-            .filter(|page| page.1 != 0)
-            .collect()
+    pub(super) fn losing(&self, won: &Won) -> Result<Vec<(u64, u64)>, Stop> {
+        let graph = &self.table.graph;
+        let own = self.initial.iter().filter(|page| graph.owns(page.0));
+        let lost = own.map(|&(page, cells)| [page, cells & !won.cells(0, page)]);
+        let lost = lost.filter(|page| page[1] != 0).flatten();
+        Ok(merged(graph.peers().share(lost.collect())?))
     }
 
     /// The rules of the game in which every step lasts so many periods.
@@ -172,4 +183,12 @@ impl<'p> Game<'p> {
     pub(super) fn bytes(&self) -> usize {
         self.table.bytes() + self.modes.rules.bytes()
     }
+}
+
+/// The pages and cells that the processes have sent, in order.
+pub(super) fn merged(parts: Vec<Vec<u64>>) -> Vec<(u64, u64)> {
+    let all = parts.iter().flat_map(|words| words.as_chunks().0);
+    let mut pages: Vec<_> = all.map(|&[page, cells]| (page, cells)).collect();
+    pages.sort_unstable();
+    pages
 }

@@ -43,8 +43,8 @@ impl Kind {
         let rules = game.with_escapes();
         let safe = game.safe(&rules, budget)?;
         *work += safe.work();
-        let has_steps = !game.table.labels().is_empty();
-        Ok(if has_steps && !game.losing(&safe).is_empty() {
+        let has_steps = !game.table.kinds().is_empty();
+        Ok(if has_steps && !game.losing(&safe)?.is_empty() {
             Self::Violation
         } else {
             Self::Escape

@@ -5,9 +5,14 @@
 //!                               │     ├──▶ Game ──▶ winning moves ──calm──▶ Controller
 //! Formula ──▶ Obligations ──▶ Modes ──┘
 //! ```
+//!
+//! Several processes run this same search, each with a share of every table. They take the same
+//! turns, since all that the search decides by is added up over all of them.
 
 mod calm;
+mod draft;
 mod duties;
+mod ending;
 mod game;
 mod impossible;
 mod ladder;
@@ -21,6 +26,9 @@ mod scales;
 mod search;
 mod vote;
 
+use std::sync::Arc;
+
+use buchi_game::paged::{Network, Peers};
 use ltl_syntax::Formula;
 use symbolic_model::{Scope, System};
 
@@ -66,9 +74,26 @@ pub fn synthesize(
     scope: Scope,
     options: &Options,
 ) -> Result<Synthesis, Error> {
+    synthesize_on(None, system, formula, scope, options)
+}
+
+/// [`synthesize`] as one of the processes of a network, which all make the same call. Only the
+/// first gets the controller and the winning cells. Internal to azen.
+///
+/// # Errors
+/// Those of [`synthesize`].
+#[doc(hidden)]
+pub fn synthesize_on(
+    network: Option<Arc<dyn Network>>,
+    system: &System,
+    formula: &Formula,
+    scope: Scope,
+    options: &Options,
+) -> Result<Synthesis, Error> {
     let _span = tracing::info_span!("synthesize", %formula).entered();
     let budget = Budget::new(options);
-    let synthesis = search::run(system, formula, scope, &budget)?;
+    let peers = network.map(|network| Peers::new(network, (*budget).clone()));
+    let synthesis = search::run(system, formula, scope, &peers.unwrap_or_default(), &budget)?;
     Ok(Synthesis {
         elapsed: budget.elapsed(),
         ..synthesis

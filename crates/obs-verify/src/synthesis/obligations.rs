@@ -29,6 +29,7 @@ pub(super) type Edge = (u32, Set);
 
 /// The subformulas of one formula that can be obligations, and how to meet them. Duties are
 /// numbered as they are met, and 0 are those of time 0.
+#[derive(Clone)]
 pub(super) struct Obligations {
     nnf: Nnf,
     /// The node of each bit.
@@ -392,6 +393,7 @@ pub(super) fn advance(round: &[u32], awaited: u32, postponed: Set) -> (bool, u32
 }
 
 /// Numbers items in the order in which they are met.
+#[derive(Clone)]
 pub(super) struct Numbering<T> {
     pub(super) items: Vec<T>,
     numbers: HashMap<T, u32>,
@@ -407,6 +409,10 @@ impl<T> Default for Numbering<T> {
 }
 
 impl<T: Clone + Eq + std::hash::Hash> Numbering<T> {
+    pub(super) fn find(&self, item: &T) -> Option<u32> {
+        self.numbers.get(item).copied()
+    }
+
     pub(super) fn number(&mut self, item: T) -> u32 {
         *self.numbers.entry(item).or_insert_with_key(|item| {
             self.items.push(item.clone());

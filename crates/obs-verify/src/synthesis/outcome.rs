@@ -13,11 +13,13 @@ use crate::Reason;
 #[derive(Clone, Debug, Default)]
 pub struct Synthesis {
     pub(super) controller: Option<Controller>,
+    /// The version of its file. Every process knows this, but only the first has the controller.
+    pub(super) version: Option<u64>,
     pub(super) reason: Option<Reason>,
     pub(super) is_impossible: bool,
     pub(super) losing: Vec<Vec<Interval>>,
     pub(super) cells: usize,
-    /// The pages and cells that win the last game, in order.
+    /// The pages and cells that win the last game, in order. Until the search ends, only the own.
     pub(super) winning: Option<(Layout, Vec<(u64, u64)>)>,
     /// The ranges of the variables that a controller does not see, which have no cells.
     pub(super) unseen: Vec<Interval>,

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use buchi_game::paged::{PAGE, Piece};
+use buchi_game::paged::{PAGE, Peers, Piece};
 use buchi_game::{Arena, Move, Strategy};
 use hashbrown::HashMap;
 use ltl_syntax::Formula;
@@ -199,7 +199,7 @@ pub(super) fn prove(
             Err(error) => return Ok(Err(failure(Cause::EnclosureFailed, error.to_string()))),
         };
         let mut game = ClosedLoop {
-            table: Table::new(&plan),
+            table: Table::new(&plan, Peers::default()),
             controller,
             actions: &actions,
             halvings,
@@ -220,7 +220,7 @@ pub(super) fn prove(
         let strategy = Strategy::of(&game, &|| budget.is_spent());
         let strategy = strategy.ok_or_else(|| budget.check().err().unwrap_or(Stop::Cancelled))?;
         let Some(lost) = (0..starts).find(|&vertex| strategy.at(vertex).is_none()) else {
-            return Ok(Ok(game.table.graph.explored()));
+            return Ok(Ok(game.table.explored()));
         };
         if strange.is_empty() {
             let place =
@@ -299,7 +299,7 @@ impl ClosedLoop<'_> {
                     .graph
                     .want(vertex.cell as u64 / PAGE, 1 << (vertex.cell as u64 % PAGE));
             }
-            while self.table.fill(&|| budget.is_spent()).is_some() {
+            while self.table.fill(&|_| budget.check())?.is_some() {
                 budget.check_memory(self.bytes() + obligations.bytes)?;
             }
             kinds.extend(

@@ -1,13 +1,15 @@
 //! One game, from its first step to a controller or the reason for its loss.
 
-use buchi_game::paged::{Ranked, Rules, Won};
+use buchi_game::paged::{Peers, Ranked, Rules, Won};
 use ltl_syntax::Formula;
 use symbolic_model::tables::{Action, Design, Input, Plan, Task};
 use symbolic_model::{Controller, Memory, Scope, System};
 
-use super::calm::{Calm, Offers, explored_pages, offers};
+use super::calm::{Calm, Quickest, explored_pages};
+use super::draft::Draft;
 use super::game::{Explored, Game};
 use super::ladder::Played;
+use super::modes::staying;
 use super::obligations::Obligations;
 use super::outcome::Synthesis;
 use super::{loss, recheck, vote};
@@ -29,8 +31,12 @@ pub(super) struct Problem<'a> {
     pub(super) regions: &'a [usize],
     pub(super) task: &'a Task,
     pub(super) scope: Scope,
+    pub(super) peers: &'a Peers,
     pub(super) budget: &'a Budget,
 }
+
+/// The version of a controller's file, and on the first process the controller.
+type Found = (u64, Option<Controller>);
 
 pub(super) struct Round<'a> {
     problem: &'a Problem<'a>,
@@ -67,8 +73,13 @@ impl<'a> Round<'a> {
         obligations: &mut Obligations,
         cap: u64,
     ) -> Result<(Played, Option<Synthesis>), Stop> {
-        let Problem { scope, budget, .. } = *self.problem;
-        let mut game = Game::new(plan, scope, budget)?;
+        let Problem {
+            scope,
+            peers,
+            budget,
+            ..
+        } = *self.problem;
+        let mut game = Game::new(plan, scope, peers, budget)?;
         loop {
             let before = game.work();
             let until = if scope == Scope::Everywhere {
@@ -85,7 +96,7 @@ impl<'a> Round<'a> {
             // Plays that never end seldom stay within a part.
             if is_whole || scope != Scope::Everywhere && game.modes.finishes {
                 let (score, synthesis) = self.solve(&game, obligations, is_whole, cap)?;
-                if is_whole || synthesis.controller.is_some() {
+                if is_whole || synthesis.version.is_some() {
                     self.memories = game.table.memories().to_vec();
                     return Ok((Played::Lost(score), Some(synthesis)));
                 }
@@ -100,15 +111,15 @@ impl<'a> Round<'a> {
     fn solve(
         &mut self,
         game: &Game,
-        obligations: &mut Obligations,
+        obligations: &Obligations,
         is_whole: bool,
         cap: u64,
     ) -> Result<(f64, Synthesis), Stop> {
         let (budget, rules, plan) = (self.problem.budget, &game.modes.rules, game.table.plan());
         let _span = tracing::info_span!("game", modes = rules.modes()).entered();
-        budget.report("solving", self.number, game.table.graph.explored());
+        budget.report("solving", self.number, game.table.explored());
         let mut won = game.safe(rules, budget)?;
-        let (safe, unsafe_cells) = (won.count(0..rules.modes()), game.losing(&won));
+        let (safe, unsafe_cells) = (won.count(0..rules.modes()), game.losing(&won)?);
         won.make_live(budget)?;
         let vertices = plan.layout().cells() as f64 * rules.modes() as f64;
         let score =
@@ -116,7 +127,7 @@ impl<'a> Round<'a> {
                 / vertices;
         self.work += won.work();
 
-        let (mut losing, mut controller) = (game.losing(&won), None);
+        let (mut losing, mut controller) = (game.losing(&won)?, None);
         let is_confused = plan.confusion().iter().any(|&cells| cells > 0);
         let outsees = losing.is_empty() && is_confused;
         if losing.is_empty() {
@@ -127,7 +138,7 @@ impl<'a> Round<'a> {
                 let mut won = game.safe(&rules, budget)?;
                 won.make_live(budget)?;
                 self.work += won.work();
-                let controller = match game.losing(&won).is_empty() {
+                let controller = match game.losing(&won)?.is_empty() {
                     false => None,
                     true if is_confused => {
                         self.by_vote(game, &mut won, obligations, Some(index), cap)?
@@ -162,22 +173,30 @@ impl<'a> Round<'a> {
         rules: &Rules,
         won: &Won,
         hold: Option<usize>,
-    ) -> Result<Controller, Stop> {
+    ) -> Result<Found, Stop> {
         let budget = self.problem.budget;
         budget.check_memory(
             game.bytes() + Won::bytes(&game.table.graph, rules.modes()) + Ranked::bytes(won),
         )?;
-        let (ranked, vertices) = (Ranked::new(won), won.count(0..rules.modes()));
+        let _span = tracing::info_span!("controller").entered();
+        let vertices = won.count(0..rules.modes());
         let mut calm = self.calm(game, vertices);
         calm.prunes = vertices > MAX_WHOLE && self.problem.scope != Scope::Everywhere;
-        let offers = |mode, page| offers(&game.table, &ranked, mode, page);
-        self.controller(
-            game,
+        let offers = Quickest {
+            table: &game.table,
+            ranked: Ranked::new(won),
+            rests: false,
+            actions: 0..u32::MAX,
+        };
+        let draft = Draft::new(
             &calm,
+            game,
             &explored_pages(&game.table.graph),
             &offers,
-            hold,
-        )
+            budget,
+        )?;
+        drop(offers);
+        self.controller(game, &calm, draft, hold)
     }
 
     /// A controller that cannot tell neighbouring cells apart, if one is found and proved.
@@ -185,11 +204,16 @@ impl<'a> Round<'a> {
         &mut self,
         game: &Game,
         won: &mut Won,
-        obligations: &mut Obligations,
+        obligations: &Obligations,
         hold: Option<usize>,
         cap: u64,
-    ) -> Result<Option<Controller>, Stop> {
-        let Problem { task, budget, .. } = *self.problem;
+    ) -> Result<Option<Found>, Stop> {
+        let Problem {
+            task,
+            peers,
+            budget,
+            ..
+        } = *self.problem;
         let work = [&mut self.work, &mut cap.saturating_mul(4)];
         let Some(votes) = vote::agree(game, won, obligations, self.sizes, work, budget)? else {
             return Ok(None);
@@ -197,18 +221,19 @@ impl<'a> Round<'a> {
         let mut pages: Vec<_> = votes.keys().map(|key| key.1).collect();
         pages.sort_unstable();
         pages.dedup();
-        let offers = |mode, page| votes.get(&(mode, page)).cloned().unwrap_or_default();
         let calm = self.calm(game, won.count(0..game.modes.rules.modes()));
-        let controller = self.controller(game, &calm, &pages, &offers, hold)?;
-        let proof = recheck::prove(
-            task,
-            &controller,
-            obligations,
-            (0, true),
-            &mut self.work,
-            budget,
-        )?;
-        Ok(proof.is_ok().then_some(controller))
+        let draft = Draft::new(&calm, game, &pages, &votes, budget)?;
+        let found = self.controller(game, &calm, draft, hold)?;
+        let answer = peers.ask_first(|| {
+            // The obligations count their work, so they must stay the same on all processes.
+            let (own, mut work) = (&mut obligations.clone(), 0);
+            let prove =
+                |controller| recheck::prove(task, controller, own, (0, true), &mut work, budget);
+            let proof = found.1.as_ref().map(prove).transpose()?;
+            Ok(vec![proof.is_some_and(|proof| proof.is_ok()).into(), work])
+        })?;
+        self.work += answer[1];
+        Ok((answer[0] == 1).then_some(found))
     }
 
     fn calm(&self, game: &Game, vertices: usize) -> Calm<'a> {
@@ -220,19 +245,55 @@ impl<'a> Round<'a> {
         calm
     }
 
+    /// Once the formula is met any input is right. The least surprising is to rest, or else to stay
+    /// in the state box, or else the calmest. `hold` is the place of the hold to use.
+    fn afterwards(
+        &self,
+        game: &Game,
+        calm: &Calm,
+        draft: &mut Draft,
+        hold: u32,
+    ) -> Result<(), Stop> {
+        let (budget, inputs) = (self.problem.budget, self.inputs.len() as u32);
+        let Some(done) = draft.done else {
+            return Ok(());
+        };
+        draft.set_default(done, hold * inputs + calm.calmest);
+        if calm.prunes {
+            return Ok(());
+        }
+        let rules = staying(&game.table);
+        let won = game.safe(&rules, budget)?;
+        let offers = Quickest {
+            table: &game.table,
+            ranked: Ranked::new(&won),
+            rests: true,
+            actions: hold * inputs..(hold + 1) * inputs,
+        };
+        let pages = explored_pages(&game.table.graph).into_iter();
+        draft.extend(
+            &Vec::from_iter(pages.map(|page| (done, page))),
+            budget,
+            &|(_, page)| {
+                let picks = calm.pick(&offers, (0, None), page).into_iter();
+                picks.map(|pick| (pick.cells, pick.action, done)).collect()
+            },
+        )
+    }
+
     fn controller(
         &self,
         game: &Game,
         calm: &Calm,
-        pages: &[u64],
-        offers: &Offers,
+        mut draft: Draft,
         hold: Option<usize>,
-    ) -> Result<Controller, Stop> {
-        let _span = tracing::info_span!("controller").entered();
+    ) -> Result<Found, Stop> {
+        self.afterwards(game, calm, &mut draft, hold.unwrap_or(0) as u32)?;
         let Problem {
             system,
             formula,
             regions,
+            peers,
             budget,
             ..
         } = *self.problem;
@@ -252,20 +313,31 @@ impl<'a> Round<'a> {
                 .map(|&stride| stride as u64)
                 .collect(),
             actions: actions.collect(),
-            tables: calm.tables(game, pages, offers, hold, budget)?,
+            tables: draft.tables(peers, game.bytes(), budget)?,
         };
-        Controller::designed(system, design, formula.to_string(), regions).map_err(|_| Stop::Memory)
+        let mut controller = None;
+        let version = peers.ask_first(|| {
+            let made = Controller::designed(system, design, formula.to_string(), regions);
+            Ok(vec![
+                controller
+                    .insert(made.map_err(|_| Stop::Memory)?)
+                    .lookup()
+                    .version(),
+            ])
+        })?;
+        Ok((version[0], controller))
     }
 }
 
-fn found(game: &Game, won: &Won, controller: Option<Controller>) -> Synthesis {
+fn found(game: &Game, won: &Won, controller: Option<Found>) -> Synthesis {
     let graph = &game.table.graph;
     let winning = explored_pages(graph)
         .into_iter()
         .map(|page| (page, won.cells(0, page)));
     Synthesis {
-        controller,
-        cells: graph.explored(),
+        version: controller.as_ref().map(|found| found.0),
+        controller: controller.and_then(|found| found.1),
+        cells: game.table.explored(),
         winning: Some((
             game.table.plan().layout().clone(),
             winning.filter(|page| page.1 != 0).collect(),

@@ -1,11 +1,13 @@
 //! Plays game after game, and between them tries to prove that none can be won.
 
+use buchi_game::paged::Peers;
 use ltl_syntax::Formula;
 use obs_automaton::Automaton;
 use symbolic_model::tables::{Inputs, Plan, Setting, Task};
 use symbolic_model::{Scope, System};
 
 use super::duties::Set;
+use super::ending;
 use super::impossible::Opposition;
 use super::ladder::{Ladder, Played, Rung};
 use super::obligations::Obligations;
@@ -13,6 +15,7 @@ use super::outcome::Synthesis;
 use super::round::{Problem, Round};
 use crate::attempt::MILLISECOND;
 use crate::budget::{Budget, Stop};
+use crate::error::limit_hit;
 use crate::{Cause, Error, Reason};
 
 /// The effort spent on asking whether any signal satisfies the formula.
@@ -35,9 +38,13 @@ struct Search<'a> {
     problem: Problem<'a>,
     inputs: Inputs<'a>,
     obligations: Obligations,
+    /// The same before any game.
+    unused: Obligations,
     opposition: Opposition<'a>,
     /// The controller in reserve, or else the loss in which Player came furthest, with its score.
     best: (Synthesis, f64),
+    /// The last process for which a game was too large.
+    cramped: Option<usize>,
     rounds: usize,
     work: u64,
 }
@@ -46,19 +53,25 @@ pub(super) fn run(
     system: &System,
     formula: &Formula,
     scope: Scope,
+    peers: &Peers,
     budget: &Budget,
 ) -> Result<Synthesis, Error> {
     let regions = crate::subject::regions(system, formula)?;
-    let task = match Task::new(system, &regions, budget) {
-        Ok(task) => task,
-        Err(error) => {
-            let reason = Some(budget.reason(limit_hit(budget).ok_or(Error::new(error))?));
-            return Ok(Synthesis {
-                reason,
-                ..Synthesis::default()
-            });
-        }
-    };
+    let task = Task::new(system, &regions, budget);
+    if let Some(limit) = ending::agree(peers, task.as_ref().err().and(limit_hit(budget))) {
+        let explain = |synthesis, reason| Synthesis {
+            reason,
+            ..synthesis
+        };
+        return Ok(ending::finish(
+            Synthesis::default(),
+            Some(limit),
+            peers,
+            budget,
+            explain,
+        ));
+    }
+    let task = task.map_err(Error::new)?;
     let Some(obligations) = Obligations::new(formula.nnf(), system)? else {
         let message = format!("the formula has more than {} temporal parts", Set::BITS);
         return Ok(Synthesis {
@@ -79,25 +92,25 @@ pub(super) fn run(
             regions: &regions,
             task: &task,
             scope,
+            peers,
             budget,
         },
         inputs: Inputs::new(system),
+        unused: obligations.clone(),
         obligations,
+        cramped: None,
         best: (Synthesis::default(), f64::NEG_INFINITY),
         rounds: 0,
         work: 0,
     };
-    let stop = match search.climb(&mut ladder) {
-        Ok(()) => None,
-        Err(Halt::Stop(stop)) => Some(stop),
+    let limit = match search.climb(&mut ladder) {
+        Ok(()) => ending::agree(peers, None).or(search.cramped.map(|x| (Stop::Memory, x))),
+        Err(Halt::Stop(stop)) => ending::agree(peers, Some(stop)),
         Err(Halt::Error(error)) => return Err(error),
     };
-    Ok(search.conclude(stop))
-}
-
-/// The limit that made a compilation fail, if one did.
-fn limit_hit(budget: &work_budget::Budget) -> Option<Stop> {
-    (budget.check().err()).or((budget.refused_bytes() > 0).then_some(Stop::Memory))
+    let best = std::mem::take(&mut search.best.0);
+    let explain = |best, limit| search.conclude(best, limit);
+    Ok(ending::finish(best, limit, peers, budget, explain))
 }
 
 /// The budget for compiling a game. Under a tiny memory limit, the scratch space of each thread
@@ -124,28 +137,29 @@ impl From<Stop> for Halt {
 impl Search<'_> {
     /// Climbs the ladder until there is an answer, or no game is left.
     fn climb(&mut self, ladder: &mut Ladder) -> Result<(), Halt> {
-        let (budget, mut lacks_memory) = (self.problem.budget, false);
+        let Problem { peers, budget, .. } = self.problem;
         while let Some((rung, cap)) = ladder.next().filter(|_| budget.plays()) {
             budget.check()?;
             self.rounds += 1;
             let _span = tracing::info_span!("round", cells = ?rung.counts, holds = ?rung.holds, level = rung.level).entered();
             let before = self.work;
             let played = match self.play(&rung, &ladder.levels, cap) {
-                Err(Halt::Stop(Stop::Memory)) => {
-                    lacks_memory = true;
-                    Played::TooLarge
-                }
+                Err(Halt::Error(error)) => return Err(Halt::Error(error)),
+                Err(Halt::Stop(stop)) => peers.agree(Some(stop)).and(Err(stop)),
+                Ok(played) => peers.agree(None).and(Ok(played)),
+            };
+            let played = match played {
+                Err(Stop::Memory) => self.recover()?,
                 other => other?,
             };
             tracing::debug!(?played, work = (self.work - before) / MILLISECOND);
             ladder.note(rung, played, self.work - before);
-            if let Some(controller) = self.best.0.controller() {
-                let cells = controller.grid().axes().iter().map(|axis| axis.cells());
-                let is_huge = cells.product::<u64>() > MAX_HOPEFUL;
-                if controller.lookup().version() == 1 || is_huge || self.work > PATIENCE {
+            if let (Some(version), Some((layout, _))) = (self.best.0.version, &self.best.0.winning)
+            {
+                if version == 1 || layout.cells() as u64 > MAX_HOPEFUL || self.work > PATIENCE {
                     return Ok(());
                 }
-            } else if self.rounds == 1 && self.is_unsatisfiable() {
+            } else if self.rounds == 1 && self.is_unsatisfiable()? {
                 self.refuse(
                     "no signal satisfies the formula, so every initial state loses".into(),
                     "look for parts of it that contradict each other",
@@ -155,11 +169,19 @@ impl Search<'_> {
                 return Ok(());
             }
         }
-        let is_open = self.best.0.controller.is_none() && budget.refines();
-        match is_open && self.oppose(self.share() + LAST_TRY)? || !lacks_memory {
-            true => Ok(()),
-            false => Err(Stop::Memory.into()),
+        if self.best.0.version.is_none() && budget.refines() {
+            self.oppose(self.share() + LAST_TRY)?;
         }
+        Ok(())
+    }
+
+    /// Puts the processes in step again, after a game that each may have left at another point.
+    fn recover(&mut self) -> Result<Played, Stop> {
+        let peers = self.problem.peers;
+        self.cramped = Some(peers.resume());
+        self.obligations = self.unused.clone();
+        self.work = peers.ask_first(|| Ok(vec![self.work]))?[0];
+        Ok(Played::TooLarge)
     }
 
     /// Plays the games of one rung: for ever more that the system's laws may remember, and for both
@@ -202,6 +224,7 @@ impl Search<'_> {
                 Err(error) if self.rounds == 1 => return Err(Halt::Error(Error::new(error))),
                 Err(_) => return Ok(Played::TooLarge),
             };
+            ending::check_same_game(self.problem.peers, &plan, cap)?;
             if let Some(axis) = plan.mismeasured() {
                 let name = self.problem.system.state()[axis].name();
                 return Err(Halt::Error(Error::new(format!(
@@ -216,13 +239,9 @@ impl Search<'_> {
             let result = round.play(&plan, &mut self.obligations, cap);
             self.work += round.work;
             let (now, synthesis) = result?;
+            self.problem.peers.agree(None)?;
             if let (Played::Lost(score), Some(synthesis)) = (now, synthesis) {
-                let version = |synthesis: &Synthesis| {
-                    synthesis
-                        .controller()
-                        .map_or(u64::MAX, |c| c.lookup().version())
-                };
-                let [new, old] = [&synthesis, &self.best.0].map(version);
+                let [new, old] = [&synthesis, &self.best.0].map(|x| x.version.unwrap_or(u64::MAX));
                 if new < old || old == u64::MAX && score >= self.best.1 {
                     self.best = (synthesis, score);
                 }
@@ -251,11 +270,14 @@ impl Search<'_> {
         self.work.min(EARLY) / 4 + self.work.saturating_sub(EARLY) / 12
     }
 
-    /// Whether, with so much work in all, it is proved that there is no controller.
+    /// Whether, with so much work in all, the first process proves that there is no controller.
     fn oppose(&mut self, work: u64) -> Result<bool, Stop> {
-        let proof = self
-            .opposition
-            .advance(work, &self.best.0.losing, self.problem.budget)?;
+        let Problem { peers, budget, .. } = self.problem;
+        let proof = peers.ask_first(|| {
+            let proof = self.opposition.advance(work, &self.best.0.losing, budget)?;
+            Ok(ending::words(&proof.unwrap_or_default()))
+        })?;
+        let proof = (!proof.is_empty()).then(|| ending::text(&proof));
         let advice = "add stronger inputs, lessen the disturbances, move the start or ask for less";
         Ok(proof.map(|words| self.refuse(words, advice)).is_some())
     }
@@ -266,8 +288,8 @@ impl Search<'_> {
     }
 
     /// The answer, with what the best game ran into if there is no controller.
-    fn conclude(self, stop: Option<Stop>) -> Synthesis {
-        let (mut synthesis, budget) = (self.best.0, self.problem.budget);
+    fn conclude(&self, mut synthesis: Synthesis, limit: Option<Reason>) -> Synthesis {
+        let Problem { peers, budget, .. } = self.problem;
         let unseen = self
             .problem
             .system
@@ -275,7 +297,7 @@ impl Search<'_> {
             .iter()
             .skip(self.problem.task.system().state().len());
         synthesis.unseen = unseen.map(|x| x.range().enclosure()).collect();
-        if synthesis.controller.is_some() || synthesis.is_impossible {
+        if synthesis.version.is_some() || synthesis.is_impossible {
             return synthesis;
         }
         let mut loss = synthesis.reason.take();
@@ -285,11 +307,11 @@ impl Search<'_> {
                     "allow refinement or use a finer grid; if that fails, {}",
                     loss.advice
                 );
-            } else {
+            } else if peers.index() == 0 {
                 loss.message = format!("{}; {}", loss.message, self.opposition.verdict());
             }
         }
-        synthesis.reason = Some(match (stop.map(|stop| budget.reason(stop)), loss) {
+        synthesis.reason = Some(match (limit, loss) {
             (Some(limit), Some(loss)) => Reason {
                 message: format!(
                     "{}; on the finest grid so far, {}",
@@ -308,10 +330,15 @@ impl Search<'_> {
         synthesis
     }
 
-    fn is_unsatisfiable(&self) -> bool {
+    fn is_unsatisfiable(&self) -> Result<bool, Stop> {
         let options = self.problem.budget.automaton_options();
         let options = options.generalized(true).max_steps(STEPS_FOR_EMPTINESS);
-        Automaton::translate(self.problem.formula, &options)
-            .is_ok_and(|automaton| automaton.is_empty())
+        let is_empty = self.problem.peers.ask_first(|| {
+            let automaton = Automaton::translate(self.problem.formula, &options);
+            Ok(vec![
+                automaton.is_ok_and(|automaton| automaton.is_empty()).into(),
+            ])
+        });
+        Ok(is_empty? == [1])
     }
 }

@@ -7,7 +7,7 @@
 use buchi_game::paged::{Choice, PAGE, Ranked, Won};
 use hashbrown::HashMap;
 
-use super::calm::{Offer, explored_pages};
+use super::calm::{Offer, Offers, explored_pages};
 use super::game::Game;
 use super::modes::DONE;
 use super::obligations::Obligations;
@@ -17,8 +17,18 @@ use crate::budget::{Budget, Stop};
 /// The cost of a move that does not suit a cell, which outweighs all others.
 const UNSUITED: u64 = 1 << 40;
 
-/// For each mode and page, the moves of the cells as they are measured.
+/// For each mode and own page, the moves of the cells as they are measured.
 pub(super) type Votes = HashMap<(u32, u64), Vec<Offer>>;
+
+impl Offers for Votes {
+    fn all(&self, mode: u32, page: u64) -> Vec<Offer> {
+        self.get(&(mode, page)).cloned().unwrap_or_default()
+    }
+
+    fn winning(&self, _: u32, _: u64, offer: &Offer) -> u64 {
+        offer.cells
+    }
+}
 
 /// `None` if an initial cell had to be given up, or once `left` is spent.
 pub(super) fn agree(
@@ -29,7 +39,8 @@ pub(super) fn agree(
     [work, left]: [&mut u64; 2],
     budget: &Budget,
 ) -> Result<Option<Votes>, Stop> {
-    let (plan, pages) = (game.table.plan(), explored_pages(&game.table.graph));
+    let graph = &game.table.graph;
+    let (plan, pages, peers) = (game.table.plan(), explored_pages(graph), graph.peers());
     let (confusion, actions) = (plan.confusion(), sizes.len() * plan.setting().holds.len());
     let near = confusion.iter().fold(1_u64, |all, &cells| {
         all.saturating_mul(2 * cells as u64 + 1)
@@ -52,8 +63,7 @@ pub(super) fn agree(
             };
             (*work, *left) = (*work + cost, rest);
 
-            // For each measured cell: the sum of each move's costs, and then the move that is taken.
-            let (mut sums, mut voters) = (HashMap::<usize, (Vec<u64>, usize)>::new(), Vec::new());
+            let (mut sums, mut voters) = (Sums::new(), Vec::new());
             for cell in cells(&winning) {
                 budget.check_memory(
                     game.bytes() + (sums.len() + voters.len()) * (100 + 8 * poll.moves()),
@@ -64,16 +74,19 @@ pub(super) fn agree(
                     continue;
                 }
                 let costs = poll.costs(cell as u64);
-                for measured in around {
-                    let sums = &mut sums
-                        .entry(measured)
-                        .or_insert_with(|| (vec![0; costs.len()], 0))
-                        .0;
-                    sums.iter_mut()
-                        .zip(&costs)
-                        .for_each(|(sum, cost)| *sum = sum.saturating_add(*cost));
-                }
+                (around.into_iter()).for_each(|measured| add(&mut sums, measured, &costs));
                 voters.push((cell, costs));
+            }
+            // The owner of a measured cell counts its votes, and answers with the move that is taken.
+            let mut ballots = vec![Vec::new(); peers.count()];
+            let owner = |measured: usize| graph.owner(measured as u64 / PAGE);
+            for (measured, (sums, _)) in sums.extract_if(|&cell, _| owner(cell) != peers.index()) {
+                ballots[owner(measured)].extend([measured as u64].into_iter().chain(sums));
+            }
+            let ballots = peers.exchange(ballots)?;
+            let cast = |from: usize| ballots[from].chunks(1 + poll.moves());
+            for ballot in (0..peers.count()).flat_map(cast) {
+                add(&mut sums, ballot[0] as usize, &ballot[1..]);
             }
             for (&measured, (sums, taken)) in &mut sums {
                 let least = sums.iter().copied().min().unwrap_or(UNSUITED);
@@ -92,7 +105,14 @@ pub(super) fn agree(
                     next: poll.nexts[index / actions],
                     keeps: least == 0 && poll.nexts[index / actions] == mode as u32,
                     shape: 0,
+                    accepting: false,
+                    is_best: poll.nexts[index / actions] == DONE,
                 }));
+            }
+            let result = |ballot: &[u64]| [ballot[0], sums[&(ballot[0] as usize)].1 as u64];
+            let results = (0..peers.count()).map(|from| cast(from).flat_map(result).collect());
+            for &[measured, taken] in peers.exchange(results.collect())?.concat().as_chunks().0 {
+                sums.insert(measured as usize, (Vec::new(), taken as usize));
             }
             for (cell, costs) in voters {
                 budget.check()?;
@@ -105,17 +125,25 @@ pub(super) fn agree(
                 }
             }
         }
-        if outvoted.is_empty() {
+        if !peers.any(!outvoted.is_empty())? {
             return Ok(Some(votes));
         }
         let before = won.work();
         won.forbid(&outvoted, budget)?;
         won.make_live(budget)?;
         *work += won.work() - before;
-        if !game.losing(won).is_empty() {
+        if !game.losing(won)?.is_empty() {
             return Ok(None);
         }
     }
+}
+
+/// For each measured cell: the sum of each move's costs, and then the move that is taken.
+type Sums = HashMap<usize, (Vec<u64>, usize)>;
+
+fn add(sums: &mut Sums, measured: usize, costs: &[u64]) {
+    let (sums, _) = (sums.entry(measured)).or_insert_with(|| (vec![0; costs.len()], 0));
+    (sums.iter_mut().zip(costs)).for_each(|(sum, cost)| *sum = sum.saturating_add(*cost));
 }
 
 /// The moves of one mode: a next mode and an action, with the action changing fastest.

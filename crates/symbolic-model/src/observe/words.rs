@@ -50,6 +50,34 @@ impl Words {
         }
     }
 
+    /// Appends it as numbers, for another process.
+    pub(crate) fn encode(&self, numbers: &mut Vec<u64>) {
+        numbers.push(self.prefixes.len() as u64);
+        for prefix in &self.prefixes {
+            numbers.extend([
+                prefix.lands.into(),
+                prefix.escapes.into(),
+                prefix.next.len() as u64,
+            ]);
+            numbers.extend(prefix.next.iter().flat_map(|x| [x.0.bits(), x.1.into()]));
+        }
+    }
+
+    /// Reads what [`Self::encode`] wrote.
+    pub(crate) fn decode(numbers: &mut impl Iterator<Item = u64>) -> Self {
+        let mut next = || numbers.next().unwrap_or(0);
+        let prefixes = (0..next()).map(|_| Prefix {
+            lands: next() == 1,
+            escapes: next() == 1,
+            next: (0..next())
+                .map(|_| (Valuation::from_bits(next()), next() as u32))
+                .collect(),
+        });
+        Self {
+            prefixes: prefixes.collect(),
+        }
+    }
+
     /// The same words, after each of which the run escapes.
     pub(crate) fn escaping(mut self) -> Self {
         for prefix in &mut self.prefixes {

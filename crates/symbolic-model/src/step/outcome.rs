@@ -33,6 +33,20 @@ impl Memory {
         self.streak() == Self::ENDED
     }
 
+    /// All of it, for another process.
+    pub(crate) fn to_numbers(self) -> [u32; 4] {
+        [self.law, self.policy, self.phase, self.jumps]
+    }
+
+    pub(crate) fn from_numbers([law, policy, phase, jumps]: [u32; 4]) -> Self {
+        Self {
+            law,
+            policy,
+            phase,
+            jumps,
+        }
+    }
+
     /// The memory of the [`Policy`](super::Policy).
     pub(crate) fn policy(self) -> u32 {
         self.policy

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use buchi_game::paged::{PAGE, Run, bits};
+use buchi_game::paged::{PAGE, Peers, Run, bits};
 use ode_enclosure::Interval;
-use work_budget::Budget;
+use work_budget::{Budget, Stop};
 
 use super::plan::{Plan, Setting};
 use super::sparse::Table;
@@ -103,7 +102,7 @@ impl TablePlan {
             let plan = Plan::new(&self.task, self.setting.clone(), &Budget::unlimited()).ok()?;
             let bytes = (8 * plan.layout.cells).saturating_mul(self.setting.inputs.len());
             let initial = plan.initial(&|_| stop(0, bytes))?;
-            let (mut table, stopped) = (Table::new(&plan), AtomicBool::new(false));
+            let mut table = Table::new(&plan, Peers::default());
             match scope {
                 Scope::Reachable => {
                     (initial.iter()).for_each(|&(page, cells)| table.graph.want(page, cells))
@@ -111,11 +110,13 @@ impl TablePlan {
                 Scope::Everywhere => table.want_all(),
             }
             loop {
-                let (cells, bytes) = (table.graph.explored(), bytes + table.bytes());
-                let stop =
-                    || stopped.fetch_or(stop(cells, bytes), Relaxed) || stopped.load(Relaxed);
-                let pages = table.fill(&stop);
-                (!stop()).then_some(())?;
+                let (cells, bytes) = (table.explored(), bytes + table.bytes());
+                let check = |new| {
+                    (!stop(cells, bytes + new))
+                        .then_some(())
+                        .ok_or(Stop::Cancelled)
+                };
+                let pages = check(0).and_then(|()| table.fill(&check)).ok()?;
                 let Some(pages) = pages else { break };
                 table.graph.link(&pages, &vec![true; table.labels().len()]);
             }
@@ -216,7 +217,7 @@ impl StepTable {
                 .iter()
                 .flat_map(|page| cells(page.0, page.1))
                 .collect(),
-            explored: graph.explored(),
+            explored: table.explored(),
             store_bytes: plan.store.bytes(),
             failure: table.failure(),
         }

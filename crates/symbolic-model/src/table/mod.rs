@@ -21,6 +21,8 @@ mod sparse;
 mod stepped;
 mod store;
 mod task;
+mod tiles;
+mod wave;
 mod worker;
 
 pub use dense::{Scope, StepTable, TablePlan};

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use buchi_game::paged::PAGE;
-use ode_enclosure::{Exact, Interval};
+use ode_enclosure::{Exact, Interval, LANES};
 use ode_system::reduce::control;
 use work_budget::Budget;
 
@@ -13,6 +13,9 @@ use super::store::Store;
 use super::task::Task;
 use crate::layout::{Layout, PerAxis};
 use crate::{Grid, Memory, ModelError, Origin, Plant, Policy, Schedule, Span};
+
+/// The most cells that are shifted together, unless a row has more.
+const SHIFTED_UNIT: usize = 8192;
 
 /// What a table is made of. An *action* is a hold and an input: `hold * inputs.len() + input`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -215,6 +218,45 @@ impl<'t> Plan<'t> {
             noise != Interval::ZERO && !axis.wraps() && span.meet(axis.span()) != span
         };
         (0..grid.axes().len()).find(leaves)
+    }
+
+    /// Numbers that are the same wherever the same cells get the same steps. A memory limit can
+    /// change a plan, and so can another machine's floating point, by way of the setting.
+    pub fn outline(&self) -> Vec<u64> {
+        let ends = |x: &Interval| [x.lo(), x.hi()].map(f64::to_bits);
+        let hold = |(hold, &periods): (&Hold, &u32)| {
+            2 * u64::from(periods) + u64::from(hold.linear.is_some())
+        };
+        let mut numbers = self.setting.counts.clone();
+        numbers.extend(self.layout.strides.iter().map(|&stride| stride as u64));
+        numbers.extend(self.holds.iter().zip(&self.setting.holds).map(hold));
+        numbers.extend(
+            self.setting
+                .inputs
+                .iter()
+                .flatten()
+                .chain(&self.blur)
+                .flat_map(ends),
+        );
+        numbers
+    }
+
+    /// The most cells whose steps are worked out together. Shifted ones are whole rows, and where
+    /// they can be, all cells that share their flows.
+    pub(super) fn unit(&self) -> usize {
+        match (&self.holds[0].linear, self.layout.row_length()) {
+            (Some(linear), _) if linear.group <= SHIFTED_UNIT => linear.group,
+            (Some(_), row) => (SHIFTED_UNIT / row).max(1) * row,
+            (None, _) => LANES,
+        }
+    }
+
+    /// The length of the *strips* of consecutive cells, in one of which each unit lies.
+    pub(super) fn strip(&self) -> usize {
+        match self.holds[0].linear {
+            Some(_) => self.unit(),
+            None => (self.layout.cells / 4096).clamp(1, 64) * PAGE as usize,
+        }
     }
 
     /// The ticks within the blur of some ticks.

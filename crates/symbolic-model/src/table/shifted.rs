@@ -40,6 +40,7 @@ pub(super) struct Shifter<'a> {
     /// The group whose flows are in `courses`.
     group: Option<usize>,
     courses: Vec<Option<Course>>,
+    courses_work: u64,
     /// For each input and channel, its stretches if they are the same for all rows of the group.
     alike: Vec<Vec<Vec<Stretch>>>,
     sights: Vec<Sight>,
@@ -97,6 +98,7 @@ impl<'a> Shifter<'a> {
             tracks,
             group: None,
             courses: Vec::new(),
+            courses_work: 0,
             alike: Vec::new(),
             sights: Vec::new(),
             sight_numbers: HashMap::new(),
@@ -121,15 +123,13 @@ impl<'a> Shifter<'a> {
             let (start, inputs) = (plan.states(group * self.linear.group), &plan.setting.inputs);
             let (courses, work) =
                 (self.linear).courses(plan.layout.grid.axes(), &start, inputs, stop);
-            // Whether a thread still has the courses of a large group is left to chance.
-            self.work +=
-                if row.is_multiple_of(self.linear.group) && plan.layout.cells > self.linear.group {
-                    work
-                } else {
-                    0
-                };
             self.alike = vec![vec![Vec::new(); self.channels.len()]; inputs.len()];
-            (self.group, self.courses) = (Some(group), courses);
+            (self.group, self.courses, self.courses_work) = (Some(group), courses, work);
+        }
+        // Whether a thread still has the courses of a large group is left to chance.
+        let is_first = input == 0 && row.is_multiple_of(self.linear.group);
+        if is_first && plan.layout.cells > self.linear.group {
+            self.work += self.courses_work;
         }
         let course = self.courses[input].take()?;
         let (family, cell) = (self.family(&course, input), plan.layout.indices(row));

@@ -37,7 +37,7 @@ pub struct Label {
     pub kind: u32,
 }
 
-/// Shared by all threads, so its numbers may differ from run to run.
+/// Shared by all threads of a process, so its numbers may differ from run to run.
 #[derive(Debug)]
 pub(super) struct Store {
     pub(super) words: Shared<Words>,
@@ -73,12 +73,16 @@ impl Store {
         })
     }
 
-    pub(super) fn label(&self, action: u32, kind: &Kind) -> u32 {
-        let kind = self.kinds.number(kind, || {
+    pub(super) fn kind(&self, kind: &Kind) -> u32 {
+        self.kinds.number(kind, || {
             let edges = kind.words.valuations().count();
             self.spend(size_of_val(kind.words.prefixes()) + 16 * edges);
             Arc::new(kind.clone())
-        });
+        })
+    }
+
+    pub(super) fn label(&self, action: u32, kind: &Kind) -> u32 {
+        let kind = self.kind(kind);
         let label = Label { action, kind };
         self.labels.number(&label, || {
             self.spend(0);

@@ -40,10 +40,10 @@ pub(super) struct Worker<'p> {
 }
 
 impl Unit {
-    pub(super) fn cells(&self) -> usize {
+    pub(super) fn first(&self) -> usize {
         match self {
-            Self::Rows(rows) => rows.len(),
-            Self::Cells(_) => LANES,
+            Self::Rows(rows) => rows.start,
+            Self::Cells(cells) => cells[0],
         }
     }
 }
@@ -94,6 +94,7 @@ impl<'p> Worker<'p> {
                 last.cells |= if joins { next.cells } else { 0 };
                 joins
             });
+            *pieces = pieces.to_vec();
             filled.work += 60 * pieces.len() as u64;
         }
         filled
