@@ -65,7 +65,14 @@ pub fn start<'a>(
         .zip(&boxes.signs)
         .filter_map(|(&(i, j, _), &sign)| Some((i, j, sign?)));
     let arrows: Vec<_> = arrows.collect();
-    if !boxes.has_signs(&slopes) || !is_balanced(inputs, &arrows) {
+    // A disturbance or a constant that raises one rate and lowers another only blurs the boxes.
+    let is_feedback = |arrow: &&(usize, usize, bool)| {
+        dynamics
+            .get(arrow.1)
+            .is_some_and(|&rate| rate != Expr::ZERO)
+    };
+    let feedbacks: Vec<_> = arrows.iter().filter(is_feedback).copied().collect();
+    if !boxes.has_signs(&slopes) || !is_balanced(inputs, &feedbacks) {
         return Ok(None);
     }
 

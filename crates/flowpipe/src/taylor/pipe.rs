@@ -59,13 +59,21 @@ impl Pipe {
         jumps - self.progress.1 > MOST_IDLE_JUMPS << self.level.min(8)
     }
 
-    fn next_segment(&mut self) -> Option<Segment> {
+    fn next_segment(&mut self) -> Option<Event> {
         let pause = self
             .found
             .as_ref()
             .and_then(|found| found.1.last().copied());
-        self.timeline
-            .next(self.explorer.frontier().min(pause.unwrap_or(f64::INFINITY)))
+        let complete = self.explorer.frontier().min(pause.unwrap_or(f64::INFINITY));
+        let segment = Segment {
+            may_have_ended: self.explorer.may_have_ended,
+            ..self.timeline.next(complete)?
+        };
+        // Only runs that have ended are reported for ever.
+        Some(match segment.to {
+            f64::INFINITY => Event::Trap(segment),
+            _ => Event::Segment(segment),
+        })
     }
 
     /// Starts a search whenever the time has doubled, or jumps have taken much more work.
@@ -112,7 +120,7 @@ impl Pipe {
         budget: &Budget,
     ) -> Result<Event, Stop> {
         let now = self.timeline.now();
-        let finding = search.advance(4.0 * now, budget)?;
+        let finding = search.advance(4.0 * now, search.work() > allowance, budget)?;
         let most = allowance * if search.has_returned() { 4 } else { 1 };
         if matches!(finding, Finding::Nothing) && search.work() < most {
             self.search = Some((search, allowance));
@@ -143,7 +151,7 @@ impl Pipe {
                 from,
                 to: f64::INFINITY,
                 branches,
-                may_have_ended,
+                may_have_ended: may_have_ended || self.explorer.may_have_ended,
             }),
         }
     }
@@ -170,10 +178,7 @@ impl Flowpipe for Pipe {
         if let Some((search, allowance)) = self.search.take() {
             return self.search(search, allowance, budget);
         }
-        if let Some(event) = self
-            .due_cycle()
-            .or_else(|| self.next_segment().map(Event::Segment))
-        {
+        if let Some(event) = self.due_cycle().or_else(|| self.next_segment()) {
             return Ok(event);
         }
         if self.explorer.is_over() {
@@ -197,7 +202,7 @@ impl Flowpipe for Pipe {
                 .add(report, &self.explorer.equations.thresholds);
         }
         self.explorer.note_centres(&mut self.searched.2);
-        Ok(self.next_segment().map_or(Event::Working, Event::Segment))
+        Ok(self.next_segment().unwrap_or(Event::Working))
     }
 
     fn work(&self) -> u64 {

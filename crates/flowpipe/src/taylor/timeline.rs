@@ -129,7 +129,7 @@ impl Timeline {
         // Slivers, where reports overlap, are joined to their neighbours if that changes nothing.
         while to < complete && to - from < 0.5 * longest {
             let (next, end, _) = self.stretch(to);
-            if !next.is_alike(&cover) {
+            if !next.is_alike(&cover) || end == f64::INFINITY {
                 break;
             }
             cover.extend(&next);
@@ -151,7 +151,9 @@ impl Timeline {
         for (report, positions) in self.reports.iter().filter(|report| report.0.to > from) {
             if report.from <= from {
                 cover.insert(positions, &report.ranges);
-                longest = f64::max(longest, report.to - report.from);
+                if report.to < f64::INFINITY {
+                    longest = f64::max(longest, report.to - report.from);
+                }
                 self.work += 20;
             }
             to = to.min(if report.from <= from {

@@ -18,8 +18,6 @@ pub(super) struct Closure {
     pub(super) axes: Vec<usize>,
     /// Where in the agenda the boxes are, if it has appointments. Otherwise they are at jumps.
     pub(super) phase: Option<Place>,
-    /// Whether a forced jump may follow a box at once. Otherwise jumps cannot pile up.
-    pub(super) may_pile_up: bool,
 }
 
 #[derive(Debug)]

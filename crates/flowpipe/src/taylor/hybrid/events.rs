@@ -7,6 +7,7 @@ use super::guards::{ANY, ON, Passage, Signs};
 use super::mode::Mode;
 use super::{Explorer, Failure};
 use crate::taylor::sets::{Set, Sweep};
+use crate::taylor::timeline::Report;
 
 /// The most comparisons of the laws whose outcomes are told apart at one sample.
 const MOST_ASSUMPTIONS: usize = 6;
@@ -42,6 +43,7 @@ impl Explorer {
                     let is_forced = mode.exits[exit].jump == scripted.jump;
                     self.take_scripted(mode, child, is_forced)?;
                 }
+                _ if mode.exits[exit].is_idle => self.end(mode, &child, exit),
                 _ => self.take(mode, child, exit, &[])?,
             }
         }
@@ -68,6 +70,25 @@ impl Explorer {
         };
         let set = (n..).zip(&constraints).try_fold(set, cut);
         set.map(|set| branch.set = set.truncated(n)).is_some()
+    }
+
+    /// Takes a jump that changes nothing. Runs that flow on after it, or take another jump, are
+    /// like those that did not take it. The others are forced to take it for ever, and end.
+    fn end(&mut self, mode: &mut Mode, branch: &Branch, exit: usize) {
+        let anywhere = vec![ANY; mode.guards.gaps.len()];
+        if mode.guards.truths(&anywhere)[mode.exits[exit].forced] == Some(false) {
+            return;
+        }
+        let sweep = Sweep::of_set(&branch.set);
+        mode.watch.evaluate(&sweep, &self.disturbances(branch));
+        let signs = mode.guards.gaps.iter().map(|&gap| branch.signs_of(gap));
+        let ranges = self.ranges(mode, &Passage::instant(signs.collect()), &sweep.errors);
+        self.reports.push(Report {
+            from: branch.earliest,
+            to: f64::INFINITY,
+            ranges,
+        });
+        self.may_have_ended = true;
     }
 
     /// Takes the next jump of the script, which is known to be open if it `is_forced`.

@@ -69,6 +69,8 @@ pub(super) struct Explorer {
     /// For each parameter, how much it has bent the set.
     pub(super) scores: Vec<f64>,
     pub(super) jumps: u64,
+    /// Whether a forced jump has changed nothing or, in a closure, may follow a box at once.
+    pub(super) may_have_ended: bool,
     /// Whether a law has split a branch.
     has_branched: bool,
     /// In a search for a trap, the boxes that branches come back to.

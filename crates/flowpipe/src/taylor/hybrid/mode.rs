@@ -40,6 +40,8 @@ pub(super) struct Exit {
     pub(super) open: usize,
     /// The mode that it enters, if it changes nothing else.
     pub(super) only_enters: Option<i64>,
+    /// Whether it changes nothing at all.
+    pub(super) is_idle: bool,
     /// The gaps that they read.
     pub(super) gaps: Vec<usize>,
     /// All variables after it. Its last disturbances say where in its range each reset lands.
@@ -62,8 +64,10 @@ impl Mode {
             None => roots.to_vec(),
         };
         let mut bytes = 0;
-        let mut compile = |graph: &Graph, outputs: &[Expr], disturbances, rows| {
-            let program = Program::new(graph, outputs, [n, disturbances], precision.rows);
+        let compile = |graph: &Graph, outputs: &[Expr], disturbances| {
+            Program::new(graph, outputs, [n, disturbances], precision.rows)
+        };
+        let mut admit = |program: Program, rows| {
             bytes += Evaluator::bytes(&program, basis, rows);
             budget.check_memory(bytes).map(|()| Arc::new(program))
         };
@@ -95,12 +99,8 @@ impl Mode {
                 };
             }
             let values = within(graph, &values);
-            let reset = evaluator(compile(
-                graph,
-                &values,
-                disturbances + transition.resets.len(),
-                1,
-            )?);
+            let reset = compile(graph, &values, disturbances + transition.resets.len());
+            let reset = evaluator(admit(reset, 1)?);
             let only_enters = variable
                 .filter(|&mode| (0..n).all(|i| i == mode || values[i] == variables[i]))
                 .and_then(|mode| graph.exact(values[mode])?.to_integer());
@@ -110,6 +110,7 @@ impl Mode {
                 forced,
                 open,
                 only_enters,
+                is_idle: values == within(graph, &variables),
                 gaps: guards.gaps_of(open),
                 reset,
             });
@@ -146,13 +147,17 @@ impl Mode {
             outputs.extend(&variables);
         }
         let laws = within(graph, &equations.laws);
-        let field = compile(graph, &dynamics, disturbances, precision.rows + 1)?;
+        let field = Program::of_field(graph, &dynamics, [n, disturbances], precision.rows);
+        let field = admit(field, precision.rows + 1)?;
         let sizes = (equations.discrete.clone(), equations.extents.clone());
         Ok(Self {
             stepper: Stepper::new(&field, basis, sizes, precision),
-            watch: evaluator(compile(graph, &outputs, disturbances, precision.rows)?),
+            watch: evaluator(admit(
+                compile(graph, &outputs, disturbances),
+                precision.rows,
+            )?),
             watched: equations.watched.len(),
-            laws: evaluator(compile(graph, &laws, disturbances, 1)?),
+            laws: evaluator(admit(compile(graph, &laws, disturbances), 1)?),
             reads: guards
                 .gaps
                 .iter()

@@ -95,12 +95,16 @@ impl Explorer {
 
     /// Whether runs that branch may need a closure.
     pub(in crate::taylor) fn can_branch(&self) -> bool {
-        self.jumps > 0 || self.has_branched || self.branches.len() > 1
+        self.jumps > 0 || self.may_have_ended || self.has_branched || self.branches.len() > 1
     }
 
     /// Starts a search for cycles, from a box that reaches beyond the runs by `margins`.
     pub(in crate::taylor) fn search_return(&self, margins: &[f64]) -> Option<Search> {
         let ((place, from), mut sides) = (self.rendezvous()?, self.bounds());
+        // Runs that have ended are in no cycle.
+        if self.may_have_ended {
+            return None;
+        }
         let mut equations = self.equations.clone();
         equations.settle_clocks(&sides);
         let base = self.agenda.cycle(place)?;
@@ -245,10 +249,12 @@ impl Search {
         matches!(&self.goal, Goal::Return(goal) if goal.period.is_some())
     }
 
-    /// Goes on a little. A box must return by the time `deadline`.
+    /// Goes on a little. A box must return by the time `deadline`. If it `is_hurried`, the first
+    /// cycles will do.
     pub(in crate::taylor) fn advance(
         &mut self,
         deadline: f64,
+        is_hurried: bool,
         budget: &Budget,
     ) -> Result<Finding, Stop> {
         let explorer = &mut self.explorer;
@@ -258,18 +264,15 @@ impl Search {
             return Ok(Finding::Failed);
         }
         let goal = match &mut self.goal {
+            Goal::Return(_) if explorer.may_have_ended => return Ok(Finding::Failed),
             Goal::Return(goal) => goal,
             Goal::Closure(cover) => {
                 explorer
                     .reports
                     .drain(..)
                     .for_each(|report| cover.add(&report.ranges, thresholds));
-                let may_end = explorer
-                    .closure
-                    .as_ref()
-                    .is_some_and(|closure| closure.may_pile_up);
                 return Ok(match explorer.branches.is_empty() {
-                    true => Finding::Trap(std::mem::take(cover), may_end),
+                    true => Finding::Trap(std::mem::take(cover), explorer.may_have_ended),
                     false => Finding::Nothing,
                 });
             }
@@ -287,7 +290,13 @@ impl Search {
         }
         let now = goal.timeline.now();
         Ok(match goal.period {
-            Some(period) if now > goal.from.hi() + 2.01 * period.hi() => Finding::Cycles,
+            // The box is wider than the runs, and is given some time to shrink.
+            Some(period)
+                if now > goal.from.hi() + 2.01 * period.hi()
+                    && (is_hurried || now > 1.5 * goal.from.hi()) =>
+            {
+                Finding::Cycles
+            }
             None if now
                 > deadline + 2.0 * goal.unit.as_ref().map_or(0.0, |unit| unit.enclosure().hi()) =>
             {
@@ -311,7 +320,7 @@ impl Search {
         let Goal::Return(goal) = &self.goal else {
             return None;
         };
-        Some(goal.from.lo() + goal.period?.lo())
+        Some(goal.timeline.now() - 1.01 * goal.period?.hi())
     }
 
     /// A cycle that starts at `from`, if the box has been followed far enough for one, and whether

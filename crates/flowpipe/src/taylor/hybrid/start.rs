@@ -125,6 +125,7 @@ impl Explorer {
             lost: None,
             scores: vec![0.0; parameters],
             jumps: 0,
+            may_have_ended: false,
             has_branched: false,
             closure: None,
             work: 50_000 + 10 * Basis::product_cost(parameters, precision.degree) as u64,

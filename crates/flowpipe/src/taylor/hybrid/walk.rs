@@ -50,7 +50,14 @@ impl Explorer {
                 length: Interval::ZERO,
                 earliest,
             };
-            let places = self.places(mode, &passage);
+            let mut places = self.places(mode, &passage);
+            // An appointment at this very instant may come before the next jump.
+            let (due, times) = (
+                branch.appointment(&self.agenda)?,
+                branch.time(self.equations.lag),
+            );
+            let meets = !is_last && due.is_some_and(|due| due.time.intersection(times).is_some());
+            places.extend(meets.then(|| (None, passage.held.clone())));
             self.gather(mode, branch, &window, places)?;
         }
         Ok(goes_on)
@@ -223,7 +230,12 @@ impl Explorer {
     }
 
     /// The ranges of the watched functions on the runs that have not jumped.
-    fn ranges(&mut self, mode: &mut Mode, passage: &Passage, errors: &Zonotope) -> Vec<Interval> {
+    pub(super) fn ranges(
+        &mut self,
+        mode: &mut Mode,
+        passage: &Passage,
+        errors: &Zonotope,
+    ) -> Vec<Interval> {
         let tight = |(output, thresholds): (usize, &Vec<Interval>)| {
             mode.watch
                 .tight_range(output, thresholds, self.precision.splits)
@@ -275,14 +287,11 @@ impl Explorer {
             let is_forced = |exit: usize| {
                 mode.guards.truths(&vec![ANY; signs.len()])[mode.exits[exit].forced] != Some(false)
             };
-            if let Some(closure) = self
-                .closure
-                .as_mut()
-                .filter(|closure| closure.phase.is_none())
+            if (self.closure.as_ref()).is_some_and(|closure| closure.phase.is_none())
                 && window.earliest <= 0.0
                 && exit.is_some_and(is_forced)
             {
-                closure.may_pile_up = true;
+                self.may_have_ended = true;
                 if window.length == Interval::ZERO {
                     let ranges = self.ranges(mode, &Passage::instant(signs.clone()), window.errors);
                     self.reports.push(Report {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use ode_enclosure::Interval;
 
 use super::function::{best_degree, error_at};
-use super::program::{Node, Program, Rule, Sum};
+use super::program::{Node, Program, Rule};
+use super::sum::Sum;
 use crate::taylor::sets::{Basis, Series, Sweep, Zonotope};
 
 /// A program with room for its values.

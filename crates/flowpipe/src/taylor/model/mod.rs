@@ -9,11 +9,13 @@
 //! *plans* that say which side of a kink to follow and how far to expand a function. The rests are
 //! then bounded for whatever was computed, so a bad plan costs precision only.
 
+mod compile;
 mod evaluator;
 mod function;
 mod program;
 mod read;
 mod rests;
+mod sum;
 
 pub(super) use evaluator::Evaluator;
 pub(super) use program::Program;

@@ -3,7 +3,7 @@
 use ode_enclosure::Interval;
 
 use super::evaluator::{Evaluator, Value};
-use super::program::{Node, Rule};
+use super::program::{Node, Rule, SharedTerm};
 use crate::linalg::{Matrix, above, rounding};
 use crate::taylor::sets::{Draft, Series, Set, Zonotope, common, only_value, sum_abs, within};
 
@@ -27,6 +27,11 @@ impl Evaluator {
 
     pub(in crate::taylor) fn rest_of(&self, output: usize) -> Interval {
         self.output(output).rest
+    }
+
+    /// The shared terms of a field, each with its rest.
+    pub(in crate::taylor) fn shared(&self) -> impl Iterator<Item = (&SharedTerm, Interval)> {
+        (self.program.shared.iter()).map(|term| (term, self.values[term.node].rest))
     }
 
     /// Whether an output may be discontinuous on the sweep.

@@ -180,12 +180,33 @@ impl Evaluator {
             // Only the natural range says anything.
             _ => return Interval::ANYTHING,
         };
+        gap + self.plan_rest(index, &[])
+    }
+
+    /// The rest of an output less those of some [shared terms](Self::shared), each times its
+    /// factor.
+    pub(in crate::taylor) fn rest_without(&self, output: usize, shared: &[usize]) -> Interval {
+        let index = self.program.outputs[output];
+        match &self.program.nodes[index] {
+            _ if shared.contains(&index) => Interval::ZERO,
+            Node::Sum(sum) if sum.terms.iter().any(|term| shared.contains(&term.0)) => {
+                self.plan_rest(index, shared)
+            }
+            _ => self.values[index].rest,
+        }
+    }
+
+    /// The rest of the sum that a node's series is made of, without those of the nodes `apart`.
+    fn plan_rest(&self, index: usize, apart: &[usize]) -> Interval {
         let mid = |x: Interval| Interval::point(x.mid());
-        let (plan, mut rest) = (&value.plan, gap);
+        let (plan, mut rest) = (&self.values[index].plan, Interval::ZERO);
         let mut size = plan.constant.magnitude();
         for &(node, factor) in &plan.terms {
             let term = &self.values[node];
-            rest = rest + mid(factor) * term.rest + (factor - mid(factor)) * term.range;
+            if !apart.contains(&node) {
+                rest = rest + mid(factor) * term.rest;
+            }
+            rest = rest + (factor - mid(factor)) * term.range;
             size += factor.magnitude() * (term.measure.size + term.reach);
         }
         let count = plan.terms.len() + 1;

@@ -8,6 +8,8 @@
 mod pace;
 mod predict;
 mod response;
+mod shared;
+mod strain;
 
 use std::sync::Arc;
 
@@ -15,9 +17,9 @@ use ode_enclosure::Interval;
 use work_budget::{Budget, Stop};
 
 pub(super) use pace::Pace;
-use pace::Strain;
 use predict::Defect;
 use response::Response;
+use shared::Forcing;
 
 use super::model::{Evaluator, Program};
 use super::precision::Precision;
@@ -73,6 +75,8 @@ struct Tube {
     /// The box of `d`, without the linear part of the defect.
     forcing: Vec<Interval>,
     radii: Vec<f64>,
+    /// The shared terms for which the response has further columns of `B`.
+    shared: Vec<usize>,
 }
 
 impl Stepper {
@@ -222,9 +226,10 @@ impl Stepper {
             (None, true) => 1e-7,
             (None, false) => 1e-3,
         };
+        let (shared, columns) = self.sizeable_terms(start, &inputs, h);
         let response = Response::new(
             &Matrix::from_fn(n, n, slope),
-            &inputs,
+            &columns,
             h,
             &start.sizes,
             accuracy,
@@ -263,6 +268,7 @@ impl Stepper {
                     inputs,
                     forcing,
                     radii,
+                    shared,
                 });
             }
             for i in (0..n).filter(|&i| !self.discrete[i]) {
@@ -273,48 +279,18 @@ impl Stepper {
         None
     }
 
-    /// How the errors of a step compare with what is allowed.
-    fn strain(&self, start: &Start<'_>, tube: &Tube, is_implicit: bool) -> Strain {
-        let (n, precision, errors) = (start.set.size(), &self.precision, start.set.errors.radii());
-        let radii: Vec<_> = tube.forcing.iter().map(|d| d.radius()).collect();
-        let pushes: Vec<_> = (0..n).map(|i| sum_abs(tube.inputs.row(i))).collect();
-        let [total, floor, push] = [&radii, &start.floor, &pushes].map(|x| tube.response.reach(x));
-        let moving = || (0..n).filter(|&i| !self.discrete[i]);
-        let most = |ratio: &dyn Fn(usize) -> f64| moving().map(ratio).fold(0.0, f64::max);
-        // Errors may grow by this share in a step. Stiff steps are few, and their errors of first order.
-        let growth = precision.slack * if is_implicit { 0.5 } else { 0.02 };
-        let allowed = |i: usize| {
-            let tolerance =
-                precision.tolerance * start.sizes[i] + 1e-15 * start.bounds[i].magnitude();
-            tolerance + floor[i] + growth * errors[i] + precision.slack * push[i]
-        };
-        let width = |i: usize| start.bounds[i].radius() + 0.02 * self.extents[i];
-        let pushed = most(&|i| push[i] / width(i));
-        let wobble = most(&|i| sum_abs(tube.response.wobble.row(i)) / width(i));
-        // At a switch the rest does not shrink with the step, so the step must be short.
-        let size = most(&|i| (start.bounds[i].radius() + push[i]) / self.extents[i]);
-        let switch = most(&|i| floor[i] / self.extents[i]) / (0.1 * size + precision.tolerance);
-        let has_grown = |i: usize| {
-            let own = sum_abs(start.set.polynomials.row(i));
-            errors[i] > 1.5 * self.extents[i].max(own) && floor[i] > push[i].max(1e-3 * errors[i])
-        };
-        Strain {
-            truncation: most(&|i| (total[i] - floor[i]) / allowed(i)),
-            first_order: (wobble / (precision.slack * pushed + precision.tolerance))
-                .max(pushed / (3.0 * precision.slack))
-                .max(switch),
-            is_diverging: moving().any(has_grown),
-        }
-    }
-
     fn finish(&mut self, start: &Start<'_>, tube: Tube, duration: f64) -> Step {
         let (set, n) = (start.set, start.set.size());
+        let Forcing {
+            inputs,
+            wobble,
+            rests,
+        } = self.forcing(start, &tube);
         let Tube {
             response,
             defect,
-            inputs,
-            forcing,
             mut radii,
+            ..
         } = tube;
         let rates: Vec<_> = (0..n).map(|i| self.field.range(i)).collect();
         let is_still = |i: usize| self.discrete[i] || rates[i] == Interval::ZERO;
@@ -329,7 +305,7 @@ impl Stepper {
         let series: Vec<_> = (0..n).map(|i| series(i).clone()).collect();
         let ends: Vec<_> = series.iter().map(|series| series.folded(1.0)).collect();
         let mut linear = Matrix::from_fn(n, n, |i, j| ends[i][j]);
-        let mut rests = response.end(&forcing);
+        let mut rests = response.end(&rests);
         if let Some(drift) = defect.linear {
             let map = response.mean.times(&IntervalMatrix::point(drift));
             let map = map.plus(&IntervalMatrix::point(linear.clone()));
@@ -351,7 +327,7 @@ impl Stepper {
             }
             let loss = rounding(series[i].rows()) * series[i].size_from(0, &set.errors)
                 + dot_abs(pushes.radius().row(i), &ones)
-                + sum_abs(response.wobble.row(i));
+                + wobble[i];
             end.rests[i] = end.rests[i] + rests[i] + within(above(loss, pushes.cols() + 3));
         }
         for j in 0..pushes.cols() {

@@ -98,7 +98,8 @@ impl Response {
             mean: IntervalMatrix::new(plain(mean.mid()), plain(mean.radius()).map(padded)),
             gain: plain(&gain).map(padded),
             wobble: Matrix::from_fn(n, b.cols(), |i, j| padded(wobble[(i, j)] * scales[i])),
-            cost: 1500 + (degree + 6 * halvings as usize) * (300 + n * n * (n + 30) / 8),
+            cost: 1500
+                + (degree + 6 * halvings as usize) * (300 + n * (n + b.cols() / 2) * (n + 30) / 8),
         })
     }
 
