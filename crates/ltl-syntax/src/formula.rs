@@ -65,6 +65,19 @@ impl Formula {
         crate::conjuncts::split(self)
     }
 
+    /// `a`, if this is `G a`.
+    #[doc(hidden)]
+    pub fn without_always(&self) -> Option<Self> {
+        let root = self.root();
+        let is_always = matches!(self.terms[root], Term::Unary(Unary::Always, _));
+        // All other terms are parts of the operand, which was completed last.
+        (is_always && self.windows[root].is_none()).then(|| Self {
+            terms: self.terms[..root].to_vec(),
+            windows: self.windows[..root].to_vec(),
+            propositions: self.propositions.clone(),
+        })
+    }
+
     /// The negation normal form, in linear time and size.
     pub fn nnf(&self) -> Nnf {
         Nnf::new(self)

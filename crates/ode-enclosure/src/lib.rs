@@ -44,4 +44,6 @@ pub use flow::{Batch, Enclosure, Flow, HeldValue, LANES, Status};
 pub use interval::Interval;
 pub use lanes::Lanes;
 pub use simulate::{Axis, Halt, Integrator, Ode};
+#[doc(hidden)]
+pub use tape::Extended;
 pub use tape::Tape;

@@ -1,10 +1,10 @@
 //! What invariants leave for other methods to prove.
 
-use ode_enclosure::{Binary, Expr, Unary};
+use ode_enclosure::{Binary, Expr, Graph, Unary};
 use ode_system::System;
 
 use crate::algebra::{Polynomial, Rational};
-use crate::knowledge::{Kind, Knowledge};
+use crate::knowledge::{Kind, Knowledge, Obstacle};
 use crate::meter::Meter;
 use crate::propose::{Runs, closure, joined};
 use crate::sets::Inequality;
@@ -73,18 +73,9 @@ pub(crate) fn residuals(
             .collect();
 
         let mut graph = knowledge.ring.graph.clone();
-        let mut all_of = |inequalities: &[Inequality]| {
-            inequalities.iter().fold(Expr::ONE, |all, x| {
-                let holds = match x.strict {
-                    true => graph.binary(Binary::Less, Expr::ZERO, x.expr),
-                    false => graph.at_most(Expr::ZERO, x.expr),
-                };
-                graph.binary(Binary::And, all, holds)
-            })
-        };
-        let known = all_of(&known);
+        let known = all_of(&mut graph, &known);
         let own = obstacles.iter().filter(|x| within(&x.0));
-        let reached: Vec<_> = own.map(|x| all_of(&x.1)).collect();
+        let reached: Vec<_> = own.map(|x| all_of(&mut graph, &x.1)).collect();
         let reached = reached
             .into_iter()
             .fold(Expr::ZERO, |any, x| graph.or(any, x));
@@ -96,6 +87,30 @@ pub(crate) fn residuals(
         });
     }
     is_easier.then_some(residuals)
+}
+
+/// The system with every state that the invariants allow as a start, once no face can be touched.
+/// It is `None` if they say no more than a box.
+pub(crate) fn restarted(system: &System, knowledge: &Knowledge) -> Option<System> {
+    let is_face = |x: &Obstacle| matches!(x.kind, Kind::Face(..));
+    let invariants = &knowledge.invariants;
+    if knowledge.obstacles.iter().any(is_face) || invariants.iter().all(|x| is_limit(knowledge, x))
+    {
+        return None;
+    }
+    let mut graph = knowledge.ring.graph.clone();
+    let condition = all_of(&mut graph, invariants);
+    system.with_starts(graph, &knowledge.ring.bounds, condition)
+}
+
+fn all_of(graph: &mut Graph, inequalities: &[Inequality]) -> Expr {
+    inequalities.iter().fold(Expr::ONE, |all, x| {
+        let holds = match x.strict {
+            true => graph.binary(Binary::Less, Expr::ZERO, x.expr),
+            false => graph.at_most(Expr::ZERO, x.expr),
+        };
+        graph.binary(Binary::And, all, holds)
+    })
 }
 
 /// A set that a run is in for a while before or when it reaches an obstacle, and a subsystem that

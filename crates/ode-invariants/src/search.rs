@@ -11,7 +11,7 @@ use crate::algebra::{Monomial, Polynomial, to_float};
 use crate::knowledge::{Kind, Knowledge, Obstacle};
 use crate::meter::{MILLISECOND, Meter};
 use crate::propose::{Barrier, Darboux, Form, Integrals, Runs, borders, bound_variables};
-use crate::residual::{Residual, residuals};
+use crate::residual::{Residual, residuals, restarted};
 
 /// The most state variables and disturbances together, and the most operations in the field.
 const MAX_INPUTS: usize = 32;
@@ -51,6 +51,9 @@ pub enum Step {
     Proved,
     /// The goal holds if all of these do. The search goes on, and offers none again.
     Reduced(Vec<Residual>),
+    /// For an optional goal: at each instant, every run is at one of the starts of this system, which
+    /// differs in nothing else. The search goes on.
+    Confined(Box<System>),
     /// It has nothing left to try.
     Exhausted,
 }
@@ -74,6 +77,7 @@ enum Task {
     Reduce,
     /// Moves the faces that may be touched nearer to the runs.
     Confine,
+    Restart,
     /// Barriers of a form, against all obstacles but so many that have resisted.
     Barriers(Form, usize, Option<Box<Barrier>>),
 }
@@ -89,16 +93,16 @@ impl Search {
             && system.control().is_none()
             && read.iter().all(|&input| input < system.state().len())
             && system.graph().parts(system.dynamics()).len() <= MAX_OPERATIONS;
-        let barriers = |degree, has_constants| {
-            Task::Barriers(
-                Form {
-                    degree,
-                    has_constants,
-                },
-                0,
-                None,
-            )
+        let task = |degree, has_constants, guards_entry| {
+            let form = Form {
+                degree,
+                has_constants,
+                guards_entry,
+            };
+            Task::Barriers(form, 0, None)
         };
+        let barriers = |degree, has_constants| task(degree, has_constants, false);
+        let entries = |degree| task(degree, false, true);
         let tasks = [
             Task::Cuts(3),
             Task::Integrals(1),
@@ -120,10 +124,13 @@ impl Search {
             Task::Settle,
             Task::RuleOut(100 * MILLISECOND),
             Task::Confine,
+            Task::Restart,
             barriers(1, false),
+            entries(1),
             barriers(2, false),
             barriers(1, true),
             barriers(2, true),
+            entries(2),
             barriers(3, false),
             barriers(4, false),
             barriers(4, true),
@@ -208,6 +215,12 @@ impl Search {
                 }
             }
             Task::Confine => confine(knowledge, runs, meter)?,
+            Task::Restart => {
+                let system = restarted(&self.system, knowledge).filter(|_| self.goal.is_optional);
+                if let Some(system) = system {
+                    return Some(Step::Confined(Box::new(system)));
+                }
+            }
             Task::Barriers(form, failures, barrier) => {
                 let progress = (form, failures, barrier);
                 let next =
@@ -286,6 +299,7 @@ impl Search {
             let reduces = self.tasks.iter().position(|x| matches!(x, Task::Reduce));
             self.tasks
                 .truncate(reduces.filter(|_| self.goal.is_optional)? + 1);
+            self.tasks.extend([Task::Confine, Task::Restart]);
         }
         Some(State {
             knowledge,
@@ -307,7 +321,11 @@ fn try_barrier(
 ) -> Option<Task> {
     let next = |failures| Some(Task::Barriers(form, failures, None));
     // One barrier against all obstacles is tried first, and then one for each face or unsafe case.
-    let all = knowledge.obstacles.clone();
+    let all = match form.guards_entry {
+        true if is_eventual => return None,
+        true => Barrier::entries(knowledge, meter)?,
+        false => knowledge.obstacles.clone(),
+    };
     let mut groups: Vec<Vec<&Obstacle>> = Vec::new();
     for obstacle in &all {
         match groups
@@ -332,6 +350,9 @@ fn try_barrier(
         None => Some(Task::Barriers(form, failures, Some(barrier))),
         Some(false) => next(failures + 1),
         Some(true) => {
+            if form.guards_entry {
+                borders(knowledge, runs, meter);
+            }
             knowledge.rule_out(5 * MILLISECOND, usize::MAX, meter);
             knowledge.rule_out(300 * MILLISECOND, failures + 1, meter);
             next(failures + usize::from(knowledge.obstacles.len() == before))

@@ -50,7 +50,7 @@ fn search(builder: SystemBuilder, safe: &str, stay: &str) -> (bool, Vec<usize>) 
                     blocks.iter().map(|block| moving(&block.system)).collect(),
                 );
             }
-            Step::Reduced(_) => {}
+            Step::Reduced(_) | Step::Confined(_) => {}
         }
     }
 }

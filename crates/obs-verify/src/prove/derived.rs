@@ -5,7 +5,7 @@ use ode_system::System;
 use self_cell::self_cell;
 
 use super::cells::SharedModels;
-use super::pipes::LazyWatch;
+use super::pipes::{LazyWatch, PipeProver};
 use crate::Outcome;
 use crate::attempt::Turn;
 use crate::budget::{Budget, Stop};
@@ -51,6 +51,28 @@ impl DerivedProof {
         budget: &Budget,
         enlist: impl for<'a> FnOnce(&mut Decision<'a>, &'a Subject<'a>, &'a [Formula]),
     ) -> Self {
+        Self::of(system, formula, |decision, goal| {
+            let (subject, parts) = (goal.system.borrow_dependent(), &goal.parts);
+            enlist(decision, subject, parts);
+            super::enlist(decision, subject, &goal.models, parts, &goal.watch, budget);
+        })
+    }
+
+    /// Like [`Self::new`], with flowpipes only.
+    pub(crate) fn by_pipes(system: System, formula: &Formula) -> Self {
+        Self::of(system, formula, |decision, goal| {
+            let pipes =
+                || PipeProver::new(goal.system.borrow_dependent(), &goal.parts, &goal.watch);
+            decision.prove(None, pipes());
+            decision.prove(None, pipes().linearized());
+        })
+    }
+
+    fn of(
+        system: System,
+        formula: &Formula,
+        enlist: impl for<'a> FnOnce(&mut Decision<'a>, &'a Goal),
+    ) -> Self {
         let mut models = SharedModels::default();
         models.plan(crate::subject::regions(&system, formula).unwrap_or_default());
         let goal = Goal {
@@ -60,17 +82,8 @@ impl DerivedProof {
             watch: LazyWatch::default(),
         };
         Self(Running::new(goal, |goal| {
-            let (mut decision, subject) =
-                (Decision::new(&goal.parts), goal.system.borrow_dependent());
-            enlist(&mut decision, subject, &goal.parts);
-            super::enlist(
-                &mut decision,
-                subject,
-                &goal.models,
-                &goal.parts,
-                &goal.watch,
-                budget,
-            );
+            let mut decision = Decision::new(&goal.parts);
+            enlist(&mut decision, goal);
             decision
         }))
     }

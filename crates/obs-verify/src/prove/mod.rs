@@ -16,7 +16,7 @@ use crate::budget::Budget;
 use crate::decide::Decision;
 use crate::subject::Subject;
 use cells::{CellProver, SharedModels};
-use pipes::PipeProver;
+use pipes::{PipeProver, ReducedPipes};
 
 /// Adds every way to prove the conjunction of `parts`.
 pub(crate) fn enlist<'a>(
@@ -34,6 +34,9 @@ pub(crate) fn enlist<'a>(
     for (index, part) in parts.iter().enumerate() {
         if budget.allows("cells") {
             decision.prove(Some(index), CellProver::new(subject, models, part));
+        }
+        if subject.closed_loop.is_none() {
+            decision.prove(Some(index), ReducedPipes::new(subject.system, part));
         }
         if budget.allows("invariants") && subject.closed_loop.is_none() {
             decision.prove(Some(index), InvariantProver::new(subject.system, part));

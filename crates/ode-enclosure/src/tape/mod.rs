@@ -3,6 +3,8 @@
 mod careful;
 mod quick;
 
+pub use careful::Extended;
+
 use std::sync::Arc;
 
 use hashbrown::HashMap;

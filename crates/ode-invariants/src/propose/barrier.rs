@@ -11,7 +11,7 @@ use super::runs::Runs;
 use super::sample::{Sampler, lowest, points};
 use super::template::{Form, template};
 use crate::algebra::{Monomial, Polynomial, Rational, integer};
-use crate::knowledge::{Knowledge, Obstacle, Refusal};
+use crate::knowledge::{Kind, Knowledge, Obstacle, Refusal};
 use crate::least_squares::{add_scaled, dot, nonnegative, normalise};
 use crate::meter::{MILLISECOND, Meter};
 use crate::sets::{Answer, Conjunction, Inequality, examine};
@@ -144,6 +144,26 @@ impl Barrier {
             .iter()
             .for_each(|point| barrier.require(point, -1.0));
         (!outside.is_empty()).then_some(barrier)
+    }
+
+    /// For each unsafe set, the parts of its deciding border where runs could enter.
+    pub(crate) fn entries(knowledge: &mut Knowledge, meter: &Meter<'_>) -> Option<Vec<Obstacle>> {
+        let (ring, mut entries) = (&mut knowledge.ring, Vec::new());
+        for (index, case) in knowledge.unsafe_cases.iter().enumerate() {
+            let kind = Kind::Unsafe(index);
+            let is_open = knowledge.obstacles.iter().any(|x| x.kind == kind);
+            let (Some(side), true) = (case.last(), is_open) else {
+                continue;
+            };
+            for piece in &knowledge.pieces {
+                let rate = ring.rate(&side.polynomial, &piece.field, meter)?;
+                let rises = Inequality::of(ring, &rate, false, meter)?;
+                let border = [side.closed(), side.negated(ring).closed(), rises];
+                let set = piece.set.and(ring, &border, meter);
+                entries.extend((!set.is_empty()).then_some(Obstacle { set, kind }));
+            }
+        }
+        Some(entries)
     }
 
     /// Tries one polynomial. Once the search ends, it says whether a barrier was accepted.

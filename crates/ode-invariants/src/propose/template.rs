@@ -15,6 +15,9 @@ pub(crate) struct Form {
     pub(crate) degree: usize,
     /// Whether the coefficients are affine in the variables that do not.
     pub(crate) has_constants: bool,
+    /// Whether it need keep runs only from where they could enter an unsafe set. The border of that
+    /// set is then a second barrier.
+    pub(crate) guards_entry: bool,
 }
 
 /// The monomials up to a degree in the variables that obstacles depend on, and in the clocks.

@@ -1,10 +1,9 @@
 //! Waves and decays of a clock, which would need an unbounded axis, get bounded ones.
 
 use hashbrown::{HashMap, HashSet};
-use ode_enclosure::{Binary, Exact, Expr, Graph, Interval, Op, Unary};
+use ode_enclosure::{Binary, Exact, Expr, Extended, Graph, Interval, Op, Unary};
 
 use super::draft::{Axis, Draft, around, between, variable};
-use super::extended::{Extended, enclose};
 use super::ranges::padded;
 use crate::System;
 
@@ -20,7 +19,7 @@ pub(super) fn blur(draft: &mut Draft) {
         let mut bounds = draft.bounds();
         bounds[clock.input] = Extended::new(clock.start.enclosure.lo(), f64::INFINITY);
         let roots = draft.roots();
-        let values = enclose(&draft.graph, &roots, &bounds);
+        let values = draft.graph.extended_ranges(&roots, &bounds);
         let observed: HashSet<_> = draft.graph.parts(&draft.observed()).into_iter().collect();
         let mut smooth = HashSet::new();
         let mut terms = Vec::new();

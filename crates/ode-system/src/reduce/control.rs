@@ -1,10 +1,9 @@
 //! A system with inputs as its controller faces it, and as its disturbance does.
 
 use hashbrown::{HashMap, HashSet};
-use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Unary};
+use ode_enclosure::{Binary, Expr, Extended, Graph, Interval, Op, Unary};
 
 use super::draft::{around, between, variable};
-use super::extended::{Extended, enclose};
 use crate::{Held, Range, Region, Role, System, Variable};
 
 /// The system whose state is only the declared variables, which a controller measures, and whose
@@ -45,7 +44,7 @@ pub fn measured(system: &System, regions: &[usize]) -> Result<System, String> {
             _ => system.state[i].range.enclosure.into(),
         };
     }
-    let values = enclose(&new.graph, &roots, &bounds);
+    let values = new.graph.extended_ranges(&roots, &bounds);
     // For each part: whether it reads the time, and whether it reads anything but hidden values.
     let mut reads: HashMap<Expr, (bool, bool)> = HashMap::new();
     for part in new.graph.parts(&roots) {

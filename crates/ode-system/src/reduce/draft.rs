@@ -1,10 +1,9 @@
 //! A system while it is being rewritten.
 
 use hashbrown::HashMap;
-use ode_enclosure::{Exact, Expr, Graph, Interval};
+use ode_enclosure::{Exact, Expr, Extended, Graph, Interval};
 
 use super::Reduction;
-use super::extended::Extended;
 use crate::{Control, GridHint, Held, Initial, Jump, Range, Region, Role, System, Variable};
 
 /// A system whose inputs keep their numbers while variables come and go.
@@ -248,6 +247,38 @@ impl System {
             .filter(|rate| !moving(rate.0))
             .for_each(|rate| *rate.1 = Expr::ZERO);
         system
+    }
+
+    /// This system from other starts: the points of a box that meet a condition, which is in an
+    /// extension of its graph. Variables that wrap may start anywhere, and those that stand still
+    /// keep their ranges of starts.
+    #[doc(hidden)]
+    pub fn with_starts(
+        &self,
+        mut graph: Graph,
+        sides: &[Interval],
+        condition: Expr,
+    ) -> Option<Self> {
+        let (mut state, mut ranges) = (self.state.clone(), self.initial.ranges.clone());
+        for (i, variable) in state.iter_mut().enumerate() {
+            if variable.wraps {
+                ranges[i] = variable.range;
+            } else if self.dynamics[i] != Expr::ZERO {
+                ranges[i] = around(&mut graph, sides[i])?;
+                variable.range = around(
+                    &mut graph,
+                    ranges[i].enclosure.hull(variable.range.enclosure),
+                )?;
+            }
+        }
+        Some(Self {
+            graph,
+            state,
+            initial: Initial { ranges, condition },
+            grid: GridHint::default(),
+            origin: None,
+            ..self.clone()
+        })
     }
 }
 

@@ -1,14 +1,18 @@
 //! A weighted sum of variables that never changes takes the place of one of them.
 
-use std::collections::BTreeMap;
-
-use ode_enclosure::{Binary, Exact, Expr, Graph};
+use hashbrown::HashMap;
+use ode_enclosure::{Binary, Exact, Expr, Graph, Op, Unary};
 
 use super::constants::compared;
 use super::draft::{Axis, Draft, between, variable};
+use super::rows::{Row, add_scaled, dependency};
 
-/// A sum of multiples of expressions, none of which is zero.
-type Row<K> = BTreeMap<K, Exact>;
+/// A product with more terms than this is not multiplied out.
+const MOST_TERMS: usize = 16;
+const MOST_FACTORS: usize = 8;
+
+/// A sum of multiples of products, whose factors are in order.
+type Terms = Row<Vec<Expr>>;
 
 pub(super) fn eliminate(draft: &mut Draft) {
     // Each round leaves one more variable with the rate zero.
@@ -35,48 +39,73 @@ fn find(draft: &mut Draft) -> Option<(usize, Row<usize>)> {
     // The last of a dependent set goes, and one that no rate reads is missed least.
     order.sort_by_key(|&index| !read.contains(&draft.state[index].input));
 
-    let mut pivots: Vec<(Row<Expr>, Row<usize>)> = Vec::new();
-    for index in order {
-        let Some(mut terms) = terms(&mut draft.graph, rates[index]) else {
-            continue;
-        };
-        let mut weights = Row::from([(index, Exact::integer(1))]);
-        for (pivot, pivot_weights) in &pivots {
-            let (lead, size) = pivot.first_key_value()?;
-            if let Some(factor) = terms.get(lead).map(|own| own.over(size)) {
-                subtract(&mut terms, factor.as_ref()?, pivot)?;
-                subtract(&mut weights, factor.as_ref()?, pivot_weights)?;
+    let graph = &mut draft.graph;
+    dependency((order.into_iter()).filter_map(|index| Some((index, terms(graph, rates[index])?))))
+}
+
+/// A rate, multiplied out. Each factor of a variable that goes is then still evaluated in another
+/// rate, so the field is defined in the same places.
+fn terms(graph: &mut Graph, rate: Expr) -> Option<Terms> {
+    let mut products = HashMap::new();
+    for part in graph.parts(&[rate]) {
+        let is_varying = |x| graph.constant(x).is_none();
+        let sides = match graph.op(part) {
+            Op::Binary(Binary::Mul, a, b) if is_varying(a) && is_varying(b) => [a, b],
+            Op::Unary(Unary::Square, a) if is_varying(a) => [a, a],
+            Op::Binary(Binary::Div, a, b) if is_varying(b) && a != Expr::ONE => {
+                [a, graph.binary(Binary::Div, Expr::ONE, b)]
             }
-        }
-        if terms.is_empty() {
-            return Some((index, weights));
-        }
-        pivots.push((terms, weights));
+            _ => continue,
+        };
+        let [a, b] = sides.map(|side| expanded(graph, &products, side));
+        let terms = a.zip(b).and_then(|(a, b)| product(graph, &a, &b));
+        products.extend(terms.map(|terms| (part, terms)));
     }
-    None
+    expanded(graph, &products, rate)
 }
 
-/// The terms of a rate. Each term of a variable that goes is then still evaluated in another rate,
-/// so the field is defined in the same places.
-fn terms(graph: &mut Graph, rate: Expr) -> Option<Row<Expr>> {
-    let form = graph.linear_form(rate);
-    let offset = (form.offset != Expr::ZERO).then_some((Expr::ONE, form.offset));
-    let mut row = Row::new();
-    for (term, factor) in form.terms.into_iter().chain(offset) {
-        let factor = graph.exact(factor).filter(|_| factor != Expr::ZERO)?;
-        row.insert(term, factor.clone());
+/// An expression with the `products` in its outer sum multiplied out.
+fn expanded(graph: &mut Graph, products: &HashMap<Expr, Terms>, expr: Expr) -> Option<Terms> {
+    let single = |factors: &[Expr]| Terms::from([(factors.to_vec(), Exact::integer(1))]);
+    let form = graph.linear_form(expr);
+    let (mut sum, mut all) = (Terms::new(), Vec::new());
+    for (term, factor) in form.terms.into_iter().chain([(Expr::ONE, form.offset)]) {
+        let terms = match products.get(&term) {
+            Some(terms) => terms.clone(),
+            None if term == Expr::ONE => single(&[]),
+            None => single(&[term]),
+        };
+        add_scaled(&mut sum, graph.exact(factor)?, &terms)?;
+        all.extend(terms.into_keys().flatten());
     }
-    Some(row)
+    keeping(graph, all, sum)
 }
 
-fn subtract<K: Ord + Copy>(row: &mut Row<K>, factor: &Exact, other: &Row<K>) -> Option<()> {
-    let zero = Exact::integer(0);
-    for (&key, value) in other {
-        let left = row.remove(&key).unwrap_or_else(|| zero.clone());
-        let left = left.minus(&factor.times(value)?)?;
-        row.extend((left != zero).then_some((key, left)));
+fn product(graph: &Graph, a: &Terms, b: &Terms) -> Option<Terms> {
+    let degree = |terms: &Terms| terms.keys().map(Vec::len).max().unwrap_or(0);
+    if a.len() * b.len() > MOST_TERMS || degree(a) + degree(b) > MOST_FACTORS {
+        return None;
     }
-    Some(())
+    let mut sum = Terms::new();
+    for (factors, weight) in a {
+        let times = |(others, weight): (&Vec<Expr>, &Exact)| {
+            let mut all = [&factors[..], others].concat();
+            all.sort_unstable();
+            (all, weight.clone())
+        };
+        add_scaled(&mut sum, weight, &b.iter().map(times).collect())?;
+    }
+    keeping(
+        graph,
+        a.keys().chain(b.keys()).flatten().copied().collect(),
+        sum,
+    )
+}
+
+/// The terms, unless one of the `factors` that may be undefined has cancelled out of them.
+fn keeping(graph: &Graph, factors: Vec<Expr>, terms: Terms) -> Option<Terms> {
+    let is_kept = |x: Expr| graph.is_total(x) || terms.keys().any(|term| term.contains(&x));
+    factors.into_iter().all(is_kept).then_some(terms)
 }
 
 /// Puts the sum in the place of the variable at `index`.

@@ -11,10 +11,11 @@ mod clocks;
 mod constants;
 pub mod control;
 mod draft;
-mod extended;
 mod integrals;
 mod ranges;
+mod rows;
 mod saturate;
+mod shifts;
 mod slice;
 mod starts;
 mod switching;
@@ -98,6 +99,24 @@ pub fn sliced(system: &System, regions: &[usize]) -> Reduction {
     constants.retain(|&input| draft.is_constant(&draft.state[input]));
     slice::apply_keeping(&mut draft, constants);
     draft.finish(system)
+}
+
+/// A covering system without the directions in which runs never draw together: variables that the regions
+/// do not depend on, conserved sums, and shifts of variables of which only differences matter. It is
+/// `None` if that leaves no fewer variables that change.
+#[doc(hidden)]
+pub fn without_neutral_directions(system: &System, regions: &[usize]) -> Option<System> {
+    let changing = |draft: &Draft| draft.state.iter().filter(|x| !draft.is_constant(x)).count();
+    let mut draft = Draft::new(system, regions);
+    let before = changing(&draft);
+    slice::apply(&mut draft);
+    if draft.state.len() <= MAX_REWRITTEN {
+        integrals::eliminate(&mut draft);
+        shifts::hold_still(&mut draft);
+        constants::fix(&mut draft);
+        slice::apply(&mut draft);
+    }
+    (changing(&draft) < before).then(|| draft.finish(system).system)
 }
 
 impl Reduction {

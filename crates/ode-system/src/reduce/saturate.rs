@@ -4,10 +4,9 @@
 //! smooth change of coordinates, which nothing that reads the variable can notice.
 
 use hashbrown::HashSet;
-use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Unary};
+use ode_enclosure::{Binary, Expr, Extended, Graph, Interval, Op, Unary};
 
 use super::draft::{Draft, between, decimal};
-use super::extended::{Extended, enclose};
 
 /// The most parts of a system that are searched, which takes a few dozen passes over them.
 const MAX_PARTS: usize = 5000;
@@ -24,7 +23,10 @@ pub(super) fn apply(draft: &mut Draft) {
 fn saturate(draft: &mut Draft, index: usize) -> Option<()> {
     let axis = draft.state[index].clone();
     let (roots, mut bounds) = (draft.roots(), draft.bounds());
-    let rate = *enclose(&draft.graph, &[axis.rate], &bounds).get(&axis.rate)?;
+    let rate = *draft
+        .graph
+        .extended_ranges(&[axis.rate], &bounds)
+        .get(&axis.rate)?;
     let grows = rate.lo >= 0.0;
     if axis.confined || grows == (rate.hi <= 0.0) {
         return None;
@@ -104,7 +106,7 @@ fn saturate(draft: &mut Draft, index: usize) -> Option<()> {
 
 /// Whether no root depends on an input while all are within these bounds.
 fn is_unread(graph: &Graph, roots: &[Expr], bounds: &[Extended], input: usize) -> bool {
-    let values = enclose(graph, roots, bounds);
+    let values = graph.extended_ranges(roots, bounds);
     let is_below = |a, b| (values.get(&a).zip(values.get(&b))).is_some_and(|(a, b)| a.hi <= b.lo);
     let mut readers = HashSet::new();
     for part in graph.parts(roots) {

@@ -1,10 +1,9 @@
 //! Drops what the regions do not depend on, where it cannot end a run.
 
 use hashbrown::{HashMap, HashSet};
-use ode_enclosure::{Binary, Expr, Graph, Op, Unary};
+use ode_enclosure::{Binary, Expr, Extended, Graph, Op, Unary};
 
 use super::draft::Draft;
-use super::extended::{Values, enclose};
 use super::starts;
 use crate::Role;
 
@@ -53,7 +52,7 @@ pub(super) fn apply_keeping(draft: &mut Draft, mut seeds: Vec<usize>) {
         return;
     }
     let roots: Vec<_> = rest.iter().flat_map(|x| &updates[x]).copied().collect();
-    let values = enclose(&draft.graph, &roots, &draft.bounds());
+    let values = draft.graph.extended_ranges(&roots, &draft.bounds());
     let reach = |&input: &usize| (input, closure(&reads, vec![input]));
     let reaches: Option<HashMap<_, _>> =
         (rest.len() <= MAX_SORTED).then(|| rest.iter().map(reach).collect());
@@ -100,7 +99,7 @@ fn closure(reads: &Reads, mut open: Vec<usize>) -> HashSet<usize> {
 fn grows_linearly(
     graph: &Graph,
     expr: Expr,
-    values: &Values,
+    values: &HashMap<Expr, Extended>,
     group: impl Fn(usize) -> bool,
 ) -> bool {
     const FASTER: u8 = 2;

@@ -2,7 +2,7 @@
 
 use ode_enclosure::{Interval, Tape};
 
-use super::{Reduction, reductions};
+use super::{Reduction, reductions, without_neutral_directions};
 use crate::{System, SystemBuilder};
 
 /// A system with one region, from `(name, rate, least start, greatest start)`.
@@ -189,6 +189,43 @@ fn a_conserved_sum_removes_a_variable() {
     let (system, found) = reduce(&[("x", "v", 0.0, 0.1), ("v", "-v", 0.5, 1.0)], "x < 0.5");
     assert_eq!(found[0].system().dynamics()[0], ode_enclosure::Expr::ZERO);
     check_runs(&system, &found);
+}
+
+#[test]
+fn neutral_directions_go_and_the_region_shows_the_same() {
+    let changing = |state: &[_], region| {
+        let system = builder(state, region).build().unwrap();
+        let reduced = without_neutral_directions(&system, &[0])?;
+        let shown = |system: &System| {
+            let starts = system.initial().ranges().iter();
+            let states = run(system, starts.map(|x| x.enclosure().mid()).collect());
+            states.into_iter().map(|x| x.0).collect::<Vec<_>>()
+        };
+        let expected = shown(&system);
+        assert!(expected.contains(&0.0) && expected.contains(&1.0));
+        assert_eq!(shown(&reduced), expected);
+        let rates = reduced.dynamics().iter();
+        Some(rates.filter(|&&x| x != ode_enclosure::Expr::ZERO).count())
+    };
+    let phases = [
+        ("a", "1 + sin(2*b - a)", 0.0, 0.2),
+        ("b", "0.4 + sin(a - 2*b)", 1.0, 1.1),
+    ];
+    assert_eq!(changing(&phases, "2*b < a + 0.5"), Some(1));
+    assert_eq!(changing(&phases, "b < a + 0.5"), None);
+    let enzyme = [
+        ("s", "1 - 2*s*e", 0.0, 0.0),
+        ("e", "c/(1 + s) - e*(1 + 2*s)", 1.0, 1.0),
+        ("c", "s*e*2 + e - 3*c/(1 + s)/3", 0.0, 0.0),
+    ];
+    assert_eq!(changing(&enzyme, "c < 0.3"), Some(2));
+    // Without `a` the pole at s = 1 would be gone.
+    let pole = [
+        ("b", "b", 1.0, 1.0),
+        ("a", "b*(1/(1 - s) - 1) - b/(1 - s)", 0.0, 0.0),
+        ("s", "1", 0.0, 0.0),
+    ];
+    assert_eq!(changing(&pole, "a < 1"), None);
 }
 
 #[test]

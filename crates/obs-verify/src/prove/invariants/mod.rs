@@ -1,19 +1,17 @@
-//! Proving a part by invariants, or by cells on what invariants leave open.
+//! Proving a part by invariants, or by other methods within them.
 
 mod goal;
+mod handover;
 #[cfg(test)]
 mod tests;
-
-use std::collections::VecDeque;
 
 use ltl_syntax::Formula;
 use ode_invariants::{Goal, Residual, Search, Step};
 use ode_system::System;
 
-use super::DerivedProof;
-use crate::Verdict;
 use crate::attempt::{Attempt, Evidence, MILLISECOND, Progress, Turn, slice};
 use crate::budget::Stop;
+use handover::Handover;
 
 /// The work before which a small model is proved on cells or pipes, which can be drawn.
 const HEAD_START: u64 = 8 * MILLISECOND;
@@ -30,12 +28,10 @@ pub(crate) struct InvariantProver<'a> {
     part: &'a Formula,
     goal: Option<Goal>,
     search: Option<Search>,
-    /// If all of these hold, so does the part.
-    residuals: VecDeque<(System, Formula)>,
-    proof: Option<DerivedProof>,
-    /// The work of the search, and of the proofs of residuals.
+    /// Any of these would prove the part.
+    handovers: Vec<Handover>,
+    /// The work of the search, and of the hand-overs.
     work: [u64; 2],
-    cells: usize,
 }
 
 impl<'a> InvariantProver<'a> {
@@ -45,10 +41,8 @@ impl<'a> InvariantProver<'a> {
             part,
             goal: None,
             search: None,
-            residuals: VecDeque::new(),
-            proof: None,
+            handovers: Vec::new(),
             work: [0; 2],
-            cells: 0,
         }
     }
 
@@ -68,7 +62,13 @@ impl<'a> InvariantProver<'a> {
                 Step::Reduced(_) if self.goal.is_some_and(|goal| goal.is_eventual) => {}
                 Step::Reduced(residuals) => {
                     let claims = residuals.into_iter().map(|residual| self.claim(residual));
-                    self.residuals = claims.collect::<Option<_>>().unwrap_or_default();
+                    let claims: Option<_> = claims.collect();
+                    self.handovers.extend(claims.map(Handover::to_cells));
+                }
+                // What follows any instant of a run is a run of that system.
+                Step::Confined(system) => {
+                    let claim = self.part.without_always().map(|operand| (*system, operand));
+                    self.handovers.extend(claim.map(Handover::to_pipes));
                 }
             }
         }
@@ -88,40 +88,26 @@ impl<'a> InvariantProver<'a> {
         Some((residual.system, formula))
     }
 
-    fn prove_residual(&mut self, turn: &Turn<'_>) -> Result<Option<Evidence>, Stop> {
-        // The other methods gain nothing from an invariant, and are at work on the system itself.
-        let budget = &turn.budget.only("cells");
-        let next = || {
-            let (system, formula) = self.residuals.pop_front()?;
-            Some(DerivedProof::new(system, &formula, budget))
-        };
-        let Some(mut proof) = self.proof.take().or_else(next) else {
+    /// Gives a slice to the hand-over that has had the least.
+    fn hand_over(&mut self, turn: &Turn<'_>) -> Result<Option<Evidence>, Stop> {
+        let Some(index) = (0..self.handovers.len()).min_by_key(|&i| self.handovers[i].work())
+        else {
             return Ok(None);
         };
-        let before = proof.work();
-        let outcome = proof.advance(&Turn { budget, ..*turn });
-        self.work[1] += (proof.work() - before).max(1);
-        match outcome {
-            Ok(None) => self.proof = Some(proof),
-            Ok(Some(outcome)) if outcome.verdict() == Verdict::Holds => {
-                self.cells += outcome.cells();
-                return Ok(self.residuals.is_empty().then(|| Evidence {
-                    cells: self.cells,
-                    ..Evidence::by("invariants and cells")
-                }));
-            }
-            Ok(Some(_)) | Err(Stop::Memory) => self.residuals.clear(),
-            Err(stop) => return Err(stop),
+        let handover = &mut self.handovers[index];
+        let before = handover.work();
+        let progress = handover.advance(turn)?;
+        self.work[1] += handover.work() - before;
+        match progress {
+            Progress::Holds(evidence) => return Ok(Some(evidence)),
+            Progress::Going => {}
+            _ => drop(self.handovers.remove(index)),
         }
         Ok(None)
     }
 
     fn is_large(&self) -> bool {
         self.system.state().len() > SMALL
-    }
-
-    fn has_residuals(&self) -> bool {
-        self.proof.is_some() || !self.residuals.is_empty()
     }
 }
 
@@ -135,15 +121,15 @@ impl Attempt for InvariantProver<'_> {
             (self.goal, self.search) = (Some(goal), Search::new(system, goal));
         }
         let searches =
-            self.search.is_some() && (!self.has_residuals() || self.work[0] < self.work[1]);
+            self.search.is_some() && (self.handovers.is_empty() || self.work[0] < self.work[1]);
         let evidence = if searches {
             self.search(turn)?
         } else {
-            self.prove_residual(turn)?
+            self.hand_over(turn)?
         };
         Ok(match evidence {
             Some(evidence) => Progress::Holds(evidence),
-            None if self.search.is_some() || self.has_residuals() => Progress::Going,
+            None if self.search.is_some() || !self.handovers.is_empty() => Progress::Going,
             None => Progress::GaveUp,
         })
     }
@@ -155,6 +141,6 @@ impl Attempt for InvariantProver<'_> {
 
     fn bytes(&self) -> usize {
         self.search.as_ref().map_or(0, Search::bytes)
-            + self.proof.as_ref().map_or(0, DerivedProof::bytes)
+            + self.handovers.iter().map(Handover::bytes).sum::<usize>()
     }
 }

@@ -2,6 +2,7 @@
 
 mod pipe;
 mod record;
+mod reduced;
 mod starts;
 
 use std::sync::OnceLock;
@@ -18,16 +19,20 @@ use crate::timed::Watch;
 use crate::{Cause, Reason};
 use pipe::{Failure, Pipe, Task};
 use record::Record;
+pub(crate) use reduced::ReducedPipes;
 use starts::Starts;
 
 /// So many pipes advance side by side, on any number of threads.
-const WIDTH: usize = 4;
+const WIDTH: usize = 12;
 /// The tightest level that is asked for.
 const MAX_LEVEL: u32 = 12;
 /// The most boxes that may wait for their pipes.
 const MAX_WAITING: usize = 100_000;
 /// The most state variables whose ranges are kept for pictures.
 const MAX_DRAWN: usize = 32;
+
+/// The most work that proving all starts earns at the larger share.
+const MAX_CREDIT: u64 = 60_000 * MILLISECOND;
 
 /// Makes a pipe, unless the problem is not of its kind.
 pub(crate) type Start =
@@ -70,6 +75,8 @@ pub(crate) struct PipeProver<'a> {
     /// The latest failure, and how many there were.
     failure: Option<Failure>,
     failures: u64,
+    /// The work that it may still do at a larger share, since it has proved some boxes.
+    credit: u64,
     due: u64,
     work: u64,
 }
@@ -92,6 +99,7 @@ impl<'a> PipeProver<'a> {
             reached: Vec::new(),
             failure: None,
             failures: 0,
+            credit: 0,
             due: 0,
             work: 0,
         }
@@ -178,6 +186,7 @@ impl<'a> PipeProver<'a> {
         let work = pipe.counted();
         let (task, record, failure) = pipe.finish();
         let Some(failure) = failure else {
+            self.credit += (16 * work).min(MAX_CREDIT >> task.depth.min(63));
             record.boxes(drawn, &mut self.reached);
             self.covered = Some(match self.covered.take() {
                 Some(covered) => covered.joined(&record),
@@ -185,7 +194,7 @@ impl<'a> PipeProver<'a> {
             });
             return true;
         };
-        tracing::debug!(level = task.level, depth = task.depth, work, ?failure.cause, time = failure.time);
+        tracing::debug!(kind = KINDS[self.kind].0, level = task.level, depth = task.depth, work, ?failure.cause, time = failure.time);
         // Halving does not tighten extreme runs, so the next kind takes over.
         if KINDS[self.kind].0 == "monotone"
             && !failure.is_violation()
@@ -287,7 +296,15 @@ impl Attempt for PipeProver<'_> {
             self.work += work;
             // Pipes that keep failing on a formula with no horizon leave more to other methods.
             let is_endless = watch.horizons.iter().any(|horizon| horizon.is_infinite());
+            let earned = work.min(self.credit);
+            self.credit -= earned;
+            self.due += earned / 32;
+            let work = work - earned;
             self.due += match (is_endless, &self.covered) {
+                // The kind that runs beside the others succeeds early if at all.
+                (false, None) if self.kind + 1 == KINDS.len() => {
+                    work * (1 + self.failures / 2).min(16) / 4
+                }
                 (false, _) => work / 4,
                 (true, Some(_)) => work / 3,
                 (true, None) => work * (1 + self.failures / 16).min(8) / 2,

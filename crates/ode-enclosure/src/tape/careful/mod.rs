@@ -9,11 +9,13 @@
 
 mod bound;
 mod cases;
+mod extended;
 mod range;
 
 use std::sync::OnceLock;
 
 use cases::Cases;
+pub use extended::Extended;
 
 use crate::{Expr, Graph, Interval};
 
