@@ -4,6 +4,7 @@ mod automata;
 mod build;
 mod cases;
 mod enclosure;
+mod flowstar;
 mod games;
 mod suites;
 mod synthesis;
@@ -26,6 +27,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("suites", suites::run),
     ("verification", verification::run),
     ("scaling", verification::scaling),
+    ("flowstar", flowstar::run),
     ("synthesis", synthesis::run),
     ("enclosure", enclosure::run),
     ("automata", automata::run),
@@ -64,6 +66,9 @@ pub(crate) struct Args {
     /// The binary of SCOTS's `dcdc` example
     #[arg(long, value_name = "FILE", value_parser = existing)]
     scots_boost: Option<PathBuf>,
+    /// A directory with Flow*'s programs `laub_loomis_w001`, `laub_loomis_w01` and `lorenz`
+    #[arg(long, value_name = "DIR", value_parser = existing)]
+    flowstar: Option<PathBuf>,
     /// An older `azen` binary
     #[arg(long, value_name = "FILE", value_parser = existing)]
     baseline: Option<PathBuf>,
