@@ -2,10 +2,11 @@
 
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::{One, Signed, ToPrimitive, Zero};
+use num_traits::{Float, One, Signed, ToPrimitive, Zero};
 
 use crate::Interval;
 
@@ -16,8 +17,9 @@ const MAX_BITS: u64 = 8192;
 ///
 /// Decimals such as 0.1 are no floats, so whether a threshold lies on a cell border, or whether
 /// two thresholds are the same, is decided with these.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug)]
 pub struct Exact {
+    /// In lowest terms.
     ratio: BigRational,
     pi_power: i32,
 }
@@ -68,7 +70,14 @@ impl Exact {
     /// An interval around the value. It is a single point if the value is a float.
     pub fn enclosure(&self) -> Interval {
         let near = self.ratio.to_f64().unwrap_or(f64::NAN);
-        let compare = |x: f64| BigRational::from_float(x).map(|x| x.cmp(&self.ratio));
+        let compare = |x: f64| {
+            // Products are far cheaper than the divisions by which fractions are compared.
+            let (mantissa, exponent, sign) = Float::integer_decode(x);
+            let own = self.ratio.denom() * mantissa * sign;
+            let [up, down] = [exponent.max(0), (-exponent).max(0)];
+            x.is_finite()
+                .then(|| (own << up).cmp(&(self.ratio.numer() << down)))
+        };
         let (mut lo, mut hi) = (near, near);
         while compare(lo) == Some(Ordering::Greater) {
             lo = lo.next_down();
@@ -169,7 +178,7 @@ impl Exact {
 
     /// How the value compares with zero.
     pub(super) fn sign(&self) -> Ordering {
-        self.ratio.cmp(&BigRational::zero())
+        self.ratio.numer().cmp(&BigInt::ZERO)
     }
 
     /// The sine of the value plus some quarter turns, where that is 0, 1 or -1.
@@ -183,9 +192,28 @@ impl Exact {
         ))
     }
 
+    /// Equal values have equal parts.
+    fn parts(&self) -> (&BigInt, &BigInt, i32) {
+        (self.ratio.numer(), self.ratio.denom(), self.pi_power)
+    }
+
     fn checked(ratio: BigRational, pi_power: i32) -> Option<Self> {
         let pi_power = if ratio.is_zero() { 0 } else { pi_power };
         (bits(&ratio) <= MAX_BITS && pi_power.abs() <= 64).then_some(Self { ratio, pi_power })
+    }
+}
+
+impl PartialEq for Exact {
+    fn eq(&self, other: &Self) -> bool {
+        self.parts() == other.parts()
+    }
+}
+
+impl Eq for Exact {}
+
+impl Hash for Exact {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.parts().hash(state);
     }
 }
 
