@@ -10,7 +10,9 @@ use work_budget::{Budget, Stop};
 use crate::algebra::{Monomial, Polynomial, to_float};
 use crate::knowledge::{Kind, Knowledge, Obstacle};
 use crate::meter::{MILLISECOND, Meter};
-use crate::propose::{Barrier, Darboux, Form, Integrals, Runs, borders, bound_variables};
+use crate::propose::{
+    Barrier, Darboux, Form, Integrals, Polyhedron, Runs, borders, bound_variables,
+};
 use crate::residual::{Residual, residuals, restarted};
 
 /// The most state variables and disturbances together, and the most operations in the field.
@@ -78,6 +80,7 @@ enum Task {
     /// Moves the faces that may be touched nearer to the runs.
     Confine,
     Restart,
+    Polyhedron(Option<Polyhedron>),
     /// Barriers of a form, against all obstacles but so many that have resisted.
     Barriers(Form, usize, Option<Box<Barrier>>),
 }
@@ -115,6 +118,7 @@ impl Search {
             Task::Cuts(2),
             Task::RuleOut(10 * MILLISECOND),
             Task::Settle,
+            Task::Polyhedron(None),
             Task::Reduce,
             Task::Darboux(3),
             Task::Darboux(4),
@@ -207,6 +211,17 @@ impl Search {
                 darboux.attract(knowledge, rng, meter);
             }
             Task::Settle => {}
+            // Barriers do better on a smooth field with no disturbance.
+            Task::Polyhedron(_)
+                if knowledge.pieces.len() < 2 && self.system.disturbances().is_empty() => {}
+            Task::Polyhedron(search) => {
+                let new = || Polyhedron::new(knowledge, self.system.dynamics(), runs, rng, meter);
+                if let Some(mut search) = search.or_else(new)
+                    && search.advance(knowledge, meter)
+                {
+                    self.tasks.push_front(Task::Polyhedron(Some(search)));
+                }
+            }
             Task::Reduce => {
                 knowledge.rule_out(MILLISECOND, usize::MAX, meter);
                 let found = residuals(&self.system, knowledge, runs, self.goal.is_optional, meter);

@@ -14,6 +14,7 @@ use ode_enclosure::{Binary, Expr, Interval, Unary};
 use ode_system::System;
 
 pub(crate) use product::Product;
+pub(crate) use rules::Wall;
 
 use crate::algebra::{Polynomial, Rational, Ring};
 use crate::meter::Meter;

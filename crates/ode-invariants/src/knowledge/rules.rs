@@ -1,12 +1,21 @@
 //! The rules that accept an inequality as an invariant.
 
 use super::{Knowledge, MAX_COFACTOR, Piece, Refusal};
-use crate::algebra::Polynomial;
+use crate::algebra::{Polynomial, Rational};
 use crate::meter::Meter;
 use crate::sets::{Answer, Inequality, examine};
 
 /// The most effort on a rule that is there for ties, which are settled quickly or not at all.
 const TIES: u64 = 5 * crate::meter::MILLISECOND;
+
+/// A closed inequality among others that it may rely on.
+#[derive(Clone)]
+pub(crate) struct Wall {
+    pub(crate) inequality: Inequality,
+    /// `None` if runs cross its border strictly inward. Otherwise they may rest there, and do not
+    /// move outward within this positive depth beyond it.
+    pub(crate) layer: Option<Rational>,
+}
 
 impl Knowledge {
     /// Accepts an inequality if every start meets it and no run can cross its border.
@@ -42,6 +51,55 @@ impl Knowledge {
                 return kept;
             }
         }
+    }
+
+    /// Accepts some walls, if all hold at the start and none can be the first to fail.
+    pub(crate) fn admit_walls(
+        &mut self,
+        walls: &[Wall],
+        effort: u64,
+        meter: &Meter<'_>,
+    ) -> Option<()> {
+        for wall in walls {
+            self.check_starts(&wall.inequality, effort, meter).ok()?;
+            self.check_wall(wall, walls, effort, meter)?;
+        }
+        walls.iter().for_each(|x| self.learn(&x.inequality, meter));
+        Some(())
+    }
+
+    /// Checks that one of some walls lasts a little beyond any instant at which all hold. Those with
+    /// no layer then do, so the others may rely on them for that while.
+    pub(crate) fn check_wall(
+        &mut self,
+        wall: &Wall,
+        walls: &[Wall],
+        effort: u64,
+        meter: &Meter<'_>,
+    ) -> Option<()> {
+        let known = walls
+            .iter()
+            .filter(|x| wall.layer.is_none() || x.layer.is_none());
+        let mut known: Vec<_> = known.map(|x| x.inequality.clone()).collect();
+        let Some(depth) = &wall.layer else {
+            return self
+                .check_border(&wall.inequality, &known, effort, meter)
+                .ok();
+        };
+        let (ring, p) = (&mut self.ring, &*wall.inequality.polynomial);
+        let near = Inequality::of(
+            ring,
+            &p.plus(&Polynomial::constant(depth.clone())),
+            false,
+            meter,
+        )?;
+        known.extend([wall.inequality.negated(ring), near]);
+        self.pieces.iter().try_for_each(|Piece { set, field }| {
+            let rate = ring.rate(p, field, meter)?;
+            let falls = Inequality::of(ring, &rate.negated(), true, meter)?;
+            let set = set.and(ring, &[&known[..], &[falls]].concat(), meter);
+            matches!(examine(ring, &set, effort, meter), Answer::Empty).then_some(())
+        })
     }
 
     /// Accepts the largest set of limits on variables that hold at the start, and on whose faces a

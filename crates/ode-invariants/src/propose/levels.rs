@@ -178,7 +178,7 @@ fn levels(least: f64, spread: f64) -> impl Iterator<Item = Rational> {
     MARGINS.into_iter().filter_map(below)
 }
 
-fn least_at_start(
+pub(super) fn least_at_start(
     knowledge: &mut Knowledge,
     expr: ode_enclosure::Expr,
     rng: &mut Rng,
@@ -204,7 +204,11 @@ fn is_plausible(
     is_news(knowledge, candidate, meter) && runs.below(&function, 0.0, meter).is_none()
 }
 
-fn is_news(knowledge: &mut Knowledge, candidate: &Inequality, meter: &Meter<'_>) -> bool {
+pub(super) fn is_news(
+    knowledge: &mut Knowledge,
+    candidate: &Inequality,
+    meter: &Meter<'_>,
+) -> bool {
     let function = knowledge.ring.function(candidate.expr, meter);
     let may_fail = |piece: &crate::knowledge::Piece| {
         let values = function.enclose(piece.set.bounds(), meter);

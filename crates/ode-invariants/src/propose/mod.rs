@@ -4,6 +4,7 @@ mod barrier;
 mod darboux;
 mod integrals;
 mod levels;
+mod polyhedron;
 mod runs;
 mod sample;
 mod template;
@@ -12,6 +13,7 @@ pub(crate) use barrier::Barrier;
 pub(crate) use darboux::Darboux;
 pub(crate) use integrals::Integrals;
 pub(crate) use levels::{borders, bound_variables};
+pub(crate) use polyhedron::Polyhedron;
 pub(crate) use runs::Runs;
 pub(crate) use template::Form;
 

@@ -8,10 +8,17 @@ use ode_system::{Role, System, reduce};
 /// A system that covers this one, and a goal on it that implies the formula. The goal is optional
 /// unless the formula is `G safe` or `safe W exit`, for conditions on the state.
 pub(super) fn of(system: &System, formula: &Formula) -> Option<(System, Goal)> {
-    if !system.jumps().is_empty() {
-        return None;
-    }
     let mut regions = crate::subject::regions(system, formula).ok()?;
+    // Modes that runs are free to switch among become disturbances.
+    let rough;
+    let system = if system.jumps().is_empty() {
+        system
+    } else {
+        let is_free = |jump: &ode_system::Jump| jump.forced() == Expr::ZERO;
+        system.jumps().iter().all(is_free).then_some(())?;
+        rough = reduce::reductions(system, &regions).into_iter().next()?;
+        Some(rough.system()).filter(|x| x.jumps().is_empty())?
+    };
     let (nnf, mut graph) = (formula.nnf(), system.graph().clone());
     // For each subformula, a condition whose truth at all times makes it true at all times, and
     // whether it is that condition.

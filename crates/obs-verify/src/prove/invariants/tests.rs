@@ -1,7 +1,7 @@
 //! Formulas on systems with closed forms, with invariants as the only way to prove them.
 
 use ltl_syntax::Formula;
-use ode_system::{System, SystemBuilder};
+use ode_system::{JumpBuilder, System, SystemBuilder};
 
 use super::goal;
 use crate::{Options, Verdict, Verifier};
@@ -37,6 +37,23 @@ fn invariants_prove_safety_and_settling() {
     ] {
         assert_eq!(method(&system, formula).as_deref(), expected, "{formula}");
     }
+}
+
+#[test]
+fn modes_may_switch_freely() {
+    let with = |other: &str| {
+        let switch = |from, to| JumpBuilder::default().from(from).to(to).may("true");
+        let system = System::builder().mode("a").mode("b").initial_modes(["a"]);
+        (system.state("x", -3, 3).initial_value("x", 1))
+            .dynamics("x", format!("if a then -x else {other}"))
+            .jump("on", switch("a", "b"))
+            .jump("off", switch("b", "a"))
+            .region("small", "x < 0.1")
+            .build()
+            .unwrap()
+    };
+    assert!(method(&with("-2*x"), "F G small").is_some());
+    assert!(method(&with("0"), "F G small").is_none());
 }
 
 #[test]
