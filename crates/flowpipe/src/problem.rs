@@ -72,6 +72,11 @@ pub trait Flowpipe: Send {
     /// The heap memory that it takes.
     fn bytes(&self) -> usize;
 
+    /// A time until which its traps are known to keep getting tighter, or zero.
+    fn settling_time(&self) -> f64 {
+        0.0
+    }
+
     /// The state variable along which halving the starts would tighten it most; `None` if a
     /// higher level helps more.
     fn split_axis(&self) -> Option<usize>;

@@ -84,6 +84,20 @@ impl Budget {
         budget
     }
 
+    /// Runs work that knows only of its own memory, and may take `room` bytes.
+    pub(crate) fn within<T>(
+        &self,
+        room: usize,
+        work: impl FnOnce(&work_budget::Budget) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        let time = self.options.time_limit.saturating_sub(self.elapsed());
+        let own = work_budget::Budget::new(time, room, Arc::clone(&self.options.cancel));
+        work(&own).map_err(|stop| match stop {
+            Stop::Memory => self.refuse(own.refused_bytes().saturating_sub(room)),
+            _ => stop,
+        })
+    }
+
     pub(crate) fn report(&self, phase: &'static str, round: usize, cells: usize) {
         if let Some(progress) = &self.options.progress {
             progress(&Progress {

@@ -11,7 +11,7 @@ use super::linear::sweep::{Envelope, Origin};
 use super::model::location::Location;
 use super::model::schedule::{Phase, Schedule};
 use super::trap::{Rest, Rounds, halving_level};
-use super::walk::{Course, Cursor, Walk};
+use super::walk::{Course, Cursor, SMALL, Walk};
 use crate::linalg::above;
 use crate::{Cycle, Event, Flowpipe, Problem, Segment};
 
@@ -36,6 +36,8 @@ pub(super) struct Pipe<'a> {
     horizon: f64,
     /// The last of the instants that matter.
     last_instant: f64,
+    /// A time by which the traps are about as tight as they get, once that is known.
+    settling_time: f64,
     level: u32,
     /// The coordinate of each generator of the starts, and the most that it has spread a form.
     influence: Vec<(usize, f64)>,
@@ -60,7 +62,7 @@ struct Repetition {
 
 impl<'a> Pipe<'a> {
     pub(super) fn new(problem: &Problem<'a>, budget: &Budget) -> Result<Self, Halt> {
-        let mut schedule = Schedule::new(problem, false)?;
+        let mut schedule = Schedule::new(problem, false, budget)?;
         let (phase, mut ahead) = (schedule.next(budget)?, VecDeque::new());
         let ends = |phase: &Phase| phase.duration.is_some();
         while ahead.len() < FORESIGHT
@@ -69,8 +71,18 @@ impl<'a> Pipe<'a> {
         {
             ahead.push_back(schedule.next(budget)?);
         }
-        let course = Course::new(schedule, problem.level);
-        let (set, axes) = course.first_set()?;
+        let mut course = Course::new(schedule, problem.level);
+        // Each bound on the growth of a large system is costly, so the first is made to last.
+        if course.schedule.model.size() > SMALL
+            && ahead.iter().all(|x| x.location == phase.location)
+        {
+            let durations = ahead.iter().chain([&phase]).flat_map(|x| &x.duration);
+            course.stay = match problem.horizon {
+                f64::INFINITY => 16.0 * durations.map(|x| x.enclosure().hi()).sum::<f64>(),
+                horizon => horizon,
+            };
+        }
+        let (set, axes) = course.first_set(budget)?;
         Ok(Self {
             course,
             ahead,
@@ -83,6 +95,7 @@ impl<'a> Pipe<'a> {
             events: VecDeque::new(),
             horizon: problem.horizon,
             last_instant: problem.instants.last().copied().unwrap_or(0.0),
+            settling_time: 0.0,
             level: problem.level,
             influence: axes.into_iter().map(|axis| (axis, 0.0)).collect(),
         })
@@ -142,6 +155,11 @@ impl<'a> Pipe<'a> {
             && let Some(phases) = self.course.schedule.cycle.take()
         {
             let rounds = Rounds::new(&mut self.course, &phases, &self.set, budget)?;
+            if let Some(rounds) = &rounds {
+                let durations = phases.iter().flat_map(|x| &x.duration);
+                let period: f64 = durations.map(|x| x.enclosure().hi()).sum();
+                self.settling_time = self.time.enclosure().hi() + period * rounds.settling_rounds();
+            }
             self.cycle = Some(Repetition {
                 phases,
                 begun: 0,
@@ -225,7 +243,17 @@ impl<'a> Pipe<'a> {
             None if time.is_finite() => time,
             None => 256.0 * base,
         };
-        location.flow.fit(span, budget)?;
+        if !location.flow.fits(3.0 * span) {
+            location.flow.fit(span, budget)?;
+        }
+        if location.entry.is_none()
+            && self.set.norm != (self.phase.location, location.flow.fittings)
+        {
+            self.set.leave_flow()?;
+        }
+        if halving.is_some() {
+            self.settling_time = self.time.enclosure().hi() + 3.0 * span;
+        }
         self.first_progress(halving, budget)
     }
 
@@ -266,6 +294,7 @@ impl<'a> Pipe<'a> {
         } = &mut progress;
         let elapsed = walk.sweep.march.elapsed;
         if !location.flow.fits(elapsed) {
+            self.set.leave_flow()?;
             location.flow.fit(8.0 * elapsed, budget)?;
             let halving = rest.as_ref().map(|rest| rest.level);
             return Ok(Progress {
@@ -428,6 +457,10 @@ impl Flowpipe for Pipe<'_> {
 
     fn bytes(&self) -> usize {
         self.course.bytes() + 32 * self.set.entries()
+    }
+
+    fn settling_time(&self) -> f64 {
+        self.settling_time
     }
 
     /// The bounds on each form are as tight as the level allows. Only what relates two forms or two

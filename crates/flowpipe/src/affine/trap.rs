@@ -17,7 +17,7 @@ use super::linear::sweep::Origin;
 use super::model::location::{Location, Oscillator, spread};
 use super::model::reset::Reset;
 use super::model::schedule::Phase;
-use super::walk::Course;
+use super::walk::{Course, SMALL};
 use crate::linalg::{IntervalMatrix, Matrix, above};
 
 /// What holds at all times in a location that is never left.
@@ -78,8 +78,57 @@ fn rest_norm(matrix: &Matrix, rest: &[usize]) -> f64 {
     }))
 }
 
+/// A time a little beyond that of a level, and a factor below 1 by which the flow then shrinks the
+/// rest in the norm of its growth. No other coordinate may read the rest.
+fn shrinking(
+    flow: &mut Flow,
+    rest: &[usize],
+    first: usize,
+    budget: &Budget,
+) -> Result<Option<(f64, f64)>, Halt> {
+    if rest.is_empty() {
+        return Ok(Some((flow.duration(first), 0.0)));
+    }
+    let mut level = first;
+    loop {
+        let size = flow.growth.distortion * rest_norm(flow.power(level, budget)?, rest);
+        if size < 0.25 || level == MAX_LEVEL.min(first + 6) {
+            let factor = above(size + flow.error(level), 2);
+            return Ok((factor < 0.9).then_some((flow.duration(level), factor)));
+        }
+        level += 1;
+    }
+}
+
+/// How the rest contracts in each round of a cycle that stays in a location and maps nothing.
+fn contraction_in(
+    location: &mut Location,
+    cycle: &[Phase],
+    budget: &Budget,
+) -> Result<Option<Growth>, Halt> {
+    let Some(level) = halving_level(location, f64::INFINITY, budget)? else {
+        return Ok(None);
+    };
+    let (rest, flow) = (moving(location), &mut location.flow);
+    if !flow.fits(16.0 * flow.duration(level)) {
+        flow.fit(16.0 * flow.duration(level), budget)?;
+    }
+    let durations = cycle.iter().flat_map(|phase| &phase.duration);
+    let period = durations.fold(Interval::ZERO, |sum, x| sum + x.enclosure());
+    // In a time `t` it shrinks by `factor` at least `t / time - 1` times, and grows in what is left.
+    Ok(
+        shrinking(flow, &rest, level, budget)?.map(|(time, factor)| {
+            let factor = factor.max(1e-4);
+            Growth {
+                rate: (Interval::point(factor).ln() * period / Interval::point(time)).hi(),
+                distortion: above(flow.growth.distortion * flow.growth.over(time) / factor, 2),
+            }
+        }),
+    )
+}
+
 impl Rest {
-    /// For the runs from a set, if the rest is proved to contract in the time of a level.
+    /// For the runs from a set, if the rest is proved to contract in about the time of a level.
     pub(super) fn new(
         location: &mut Location,
         set: &Set,
@@ -89,30 +138,30 @@ impl Rest {
     ) -> Result<Option<Self>, Halt> {
         let rest = moving(location);
         let flow = &mut location.flow;
-        let factor = above(
-            rest_norm(flow.power(level, budget)?, &rest) + flow.error(level),
-            1,
-        );
-        if !(rest.is_empty() || factor < 0.9) {
+        let growth = flow.growth;
+        let Some((time, factor)) = shrinking(flow, &rest, level, budget)? else {
             return Ok(None);
-        }
+        };
         let sources = without(set, &rest);
         let turning = turned(&sources, flow, &location.oscillators, precision);
-        // In each such time the rest shrinks by `factor`, and the sources and inputs add no more
-        // than they could from zero. So it never outgrows both the first time and this limit.
-        let (time, growth) = (flow.duration(level), flow.growth);
-        let reached =
-            |set: &Set| growth.over(time) * (growth.distortion * set.radius() + flow.reach(time));
-        let radius = above(
-            reached(set) + reached(&turning) / (1.0 - factor.min(0.9)),
-            8,
-        );
+        // The rest is the state less the sources. In each such time it shrinks by `factor`, and the
+        // sources and inputs add no more than they could from zero. So the state never outgrows
+        // both the first time and this limit.
+        let reached = |set: &Set| growth.over(time) * (flow.radius(set) + flow.reach(time));
+        let limit = (reached(&turning) + factor * flow.radius(&turning)) / (1.0 - factor);
+        let radius = above(reached(set).max(limit), 8);
+        if !(reached(set) + limit).is_finite() {
+            return Ok(None);
+        }
         let slack = (if rest.is_empty() { 0.0 } else { radius }, rest);
+        let mut origin = |sources| {
+            let mut origin = Origin::new(flow, sources, slack.clone());
+            origin.norm = origin.norm.min(radius);
+            origin
+        };
         Ok(Some(Self {
-            each_period: location
-                .period
-                .map(|_| Origin::new(flow, &sources, slack.clone())),
-            always: Origin::new(flow, &turning, slack),
+            each_period: location.period.map(|_| origin(&sources)),
+            always: origin(&turning),
             level,
         }))
     }
@@ -176,6 +225,8 @@ impl Rounds {
         };
         let (rest, idle): (Vec<_>, Vec<_>) =
             (0..n).filter(|&i| !is_source(i)).partition(|&i| matters[i]);
+        let is_plain =
+            n > SMALL && visited.len() == 1 && resets().next().is_none() && rest == moving(first);
         let mut sources = turned(
             &without(set, &[&rest[..], &idle].concat()),
             &first.flow,
@@ -191,19 +242,25 @@ impl Rounds {
             }
             Ok::<_, Halt>(set)
         };
-        let units = Matrix::from_fn(rest.len() + 1, n, |i, j| {
-            f64::from(i > 0 && rest[i - 1] == j)
-        });
-        let images = round(course, Set::zonotope(units), false)?;
-        let map = Matrix::from_fn(rest.len(), rest.len(), |i, j| {
-            images.starts[(j + 1, rest[i])]
-        });
-        let error = above(
-            images.ball + images.drift + length(images.errors.entries()),
-            2,
-        );
-        course.work += (5 * rest.len().pow(3)) as u64;
-        let Some(contraction) = Growth::contracting(&map, error, budget)? else {
+        let contraction = if is_plain {
+            contraction_in(&mut course.schedule.locations[visited[0]], cycle, budget)?
+        } else {
+            budget.check_memory(course.bytes() + 128 * n * n)?;
+            let units = Matrix::from_fn(rest.len() + 1, n, |i, j| {
+                f64::from(i > 0 && rest[i - 1] == j)
+            });
+            let images = round(course, Set::zonotope(units), false)?;
+            let map = Matrix::from_fn(rest.len(), rest.len(), |i, j| {
+                images.starts[(j + 1, rest[i])]
+            });
+            let error = above(
+                images.ball + images.drift + length(images.errors.entries()),
+                2,
+            );
+            course.work += (5 * rest.len().pow(3)) as u64;
+            Growth::contracting(&map, error, budget)?
+        };
+        let Some(contraction) = contraction.filter(|x| x.rate < 0.0) else {
             return Ok(None);
         };
         // The rest is its start, contracted, plus a geometric series of what each round adds.
@@ -219,6 +276,11 @@ impl Rounds {
             contraction,
             radius,
         }))
+    }
+
+    /// About the number of rounds after which little is left of the [`Self::distance`].
+    pub(super) fn settling_rounds(&self) -> f64 {
+        -40.0 / self.contraction.rate
     }
 
     /// After some rounds, the coordinates that matter are at the start of each later round within
@@ -276,17 +338,7 @@ fn turned(set: &Set, flow: &Flow, oscillators: &[Oscillator], precision: f64) ->
         let (own, other) = (entry(i), entry(j));
         // The first coordinate and its derivative over the frequency keep to a circle.
         let along = |a: Interval, b: Interval| {
-            let form: Vec<_> = (0..n)
-                .map(|k| {
-                    if k == i {
-                        a.mid()
-                    } else if k == j {
-                        b.mid()
-                    } else {
-                        0.0
-                    }
-                })
-                .collect();
+            let form = [(i, a.mid()), (j, b.mid())];
             Interval::point(above(
                 set.along(&form).magnitude() + (a.radius() + b.radius()) * set.radius(),
                 3,

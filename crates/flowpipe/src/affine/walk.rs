@@ -16,6 +16,9 @@ use super::model::terms::Enclosure;
 use super::readout::Grain;
 use crate::Segment;
 
+/// Up to so many coordinates, products of matrices are cheap.
+pub(super) const SMALL: usize = 64;
+
 /// What all walks of a pipe share.
 pub(super) struct Course<'a> {
     pub(super) schedule: Schedule<'a>,
@@ -24,6 +27,8 @@ pub(super) struct Course<'a> {
     pub(super) precision: f64,
     /// The most generators that a set keeps of what disturbances add.
     pub(super) generators: usize,
+    /// A time for which the runs are expected to stay in one location.
+    pub(super) stay: f64,
     /// In about nanoseconds, beyond that of the flows.
     pub(super) work: u64,
 }
@@ -56,6 +61,7 @@ impl<'a> Course<'a> {
             schedule,
             passages: HashMap::new(),
             precision: 4e-4 / factor as f64,
+            stay: 0.0,
             work: 0,
         }
     }
@@ -71,14 +77,14 @@ impl<'a> Course<'a> {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let flows = self.schedule.locations.iter().map(|x| x.flow.bytes());
+        let flows = self.schedule.locations.iter().map(Location::bytes);
         flows
             .chain(self.passages.values().map(Passage::bytes))
-            .sum()
+            .fold(self.schedule.model.graph.bytes(), |sum, x| sum + x)
     }
 
     /// The set just after time 0, and the coordinate that each of its first generators stands for.
-    pub(super) fn first_set(&self) -> Result<(Set, Vec<usize>), Halt> {
+    pub(super) fn first_set(&self, budget: &Budget) -> Result<(Set, Vec<usize>), Halt> {
         let model = &self.schedule.model;
         let scaled = |(&side, unit): (&Interval, &f64)| side * Interval::point(1.0 / unit);
         let (mut set, axes) = Set::around(
@@ -90,7 +96,7 @@ impl<'a> Course<'a> {
                 .collect::<Vec<_>>(),
         );
         for reset in &self.schedule.opening {
-            reset.apply(&mut set, self.generators)?;
+            reset.apply(&mut set, self.generators, budget)?;
         }
         Ok((set, axes))
     }
@@ -110,7 +116,7 @@ impl<'a> Course<'a> {
             0.0
         };
         if !flow.fits(age + duration) {
-            flow.fit((16.0 * age).max(duration), budget)?;
+            flow.fit((16.0 * age).max(duration).max(self.stay), budget)?;
         }
         if set.norm != (phase.location, flow.fittings) {
             set.leave_flow()?;
@@ -159,7 +165,7 @@ impl<'a> Course<'a> {
         budget.check_memory(48 * set.entries())?;
         phase.exit.iter().try_for_each(|reset| {
             if disturbed {
-                reset.apply(set, self.generators)
+                reset.apply(set, self.generators, budget)
             } else {
                 reset.apply_linear_part(set)
             }

@@ -4,7 +4,9 @@
 //! and each disturbance and each side of the starts takes the sign of its effect.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
+use ode_enclosure::Interval;
 use work_budget::{Budget, Stop};
 
 use super::halt::{Halt, NO_TIMETABLE};
@@ -14,6 +16,7 @@ use super::linear::norms::length;
 use super::model::reset::Reset;
 use super::model::schedule::Phase;
 use super::pipe::Pipe;
+use super::walk::SMALL;
 use crate::linalg::{Matrix, dot};
 use crate::{Event, Flowpipe, Problem};
 
@@ -34,14 +37,20 @@ pub struct WorstCase {
     pub repeat: Option<(f64, f64)>,
     /// When the extreme is met.
     pub time: f64,
+    /// About the ranges of the watched functions then.
+    pub ranges: Vec<Interval>,
+    /// Whether it is among the extremes that come back for ever.
+    pub is_late: bool,
 }
 
 /// Where a form, with a sign, is largest within some stretch of time.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Extreme {
     form: usize,
     sign: f64,
     value: f64,
+    /// The ranges of all forms there, and the time.
+    forms: (Rc<[Interval]>, Interval),
     /// The index of the phase, and the time since it began.
     phase: usize,
     elapsed: f64,
@@ -76,7 +85,7 @@ fn find(problem: &Problem, budget: &Budget) -> Result<Vec<WorstCase>, Halt> {
         let chosen = extremes
             .iter()
             .filter(|(stretch, _)| (*stretch == Stretch::Late) == is_late);
-        for &(_, extreme) in chosen.take(MAX_CASES) {
+        for (_, extreme) in chosen.take(MAX_CASES) {
             let case = trace_back(&mut pipe, &phases, extreme, is_late, budget)?;
             if !cases.iter().any(|old| {
                 (&old.start, &old.pieces, old.repeat) == (&case.start, &case.pieces, case.repeat)
@@ -99,6 +108,8 @@ fn extremes(pipe: &mut Pipe, problem: &Problem, budget: &Budget) -> Result<Surve
     let (mut has_trap, mut late_from, mut read) = (false, 0.0, 0);
     let most_work = 200_000_000 + 10 * (problem.start.len() as u64).pow(3);
     for _ in 0..MAX_STEPS {
+        let locations = pipe.course.schedule.locations.iter_mut();
+        locations.for_each(|x| x.flow.only_proposes = x.flow.size() > SMALL);
         let envelope = match pipe.step(budget) {
             Ok(envelope) => envelope,
             Err(Halt::Lost(_)) => break,
@@ -137,14 +148,14 @@ fn extremes(pipe: &mut Pipe, problem: &Problem, budget: &Budget) -> Result<Surve
             )
         });
         for (place, instant) in grid.chain(instants).filter(|_| is_near) {
-            let (values, time): (Vec<_>, _) = (
+            let (values, span): (Rc<[_]>, _) = (
                 forms
                     .clone()
                     .map(|k| envelope.range(k, place, place))
                     .collect(),
                 walk.time(&envelope, place),
             );
-            let (ranges, time) = (readout.ranges(values.iter().copied(), time), time.mid());
+            let (ranges, time) = (readout.ranges(values.iter().copied(), span), span.mid());
             let stretch = instant.map_or(
                 Stretch::Before(problem.instants.partition_point(|&x| x < time)),
                 Stretch::At,
@@ -160,16 +171,17 @@ fn extremes(pipe: &mut Pipe, problem: &Problem, budget: &Budget) -> Result<Surve
                             form,
                             sign,
                             value,
+                            forms: (values.clone(), span),
                             phase: phases.len() - 1,
                             elapsed: time - walk.start.mid(),
                         };
                         for stretch in stretches.into_iter().flatten() {
                             let (old, when) = best
                                 .entry((stretch, i, slot, sign < 0.0))
-                                .or_insert((extreme, time));
+                                .or_insert_with(|| (extreme.clone(), time));
                             // A bound that only creeps up is met early enough.
                             if value > old.value + 1e-5 * value.abs() {
-                                (*old, *when) = (extreme, time);
+                                (*old, *when) = (extreme.clone(), time);
                             }
                         }
                     }
@@ -198,7 +210,7 @@ struct Effect {
 fn trace_back(
     pipe: &mut Pipe,
     phases: &[(f64, Phase)],
-    extreme: Extreme,
+    extreme: &Extreme,
     repeats: bool,
     budget: &Budget,
 ) -> Result<WorstCase, Halt> {
@@ -283,6 +295,10 @@ fn trace_back(
             .into_iter()
             .for_each(|first| first.from = *start);
     }
+    let (mut values, span) = (extreme.forms.0.to_vec(), extreme.forms.1);
+    values[extreme.form] = Interval::point(extreme.sign * extreme.value);
+    let readout = &mut schedule.locations[phases[extreme.phase].1.location].readout;
+    let ranges = readout.ranges(values, span);
     let model = &schedule.model;
     let corner = |i: usize| {
         if form[i] < 0.0 {
@@ -297,6 +313,8 @@ fn trace_back(
         pieces: Vec::new(),
         repeat: None,
         time,
+        ranges,
+        is_late: repeats,
     };
 
     // What adds next to nothing is left out.

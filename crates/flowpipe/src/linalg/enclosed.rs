@@ -214,17 +214,25 @@ impl IntervalMatrix {
         let scales: Vec<_> = (0..n)
             .map(|i| Interval::point(1.0 / self.mid[(i, i)].sqrt()))
             .collect();
-        let symmetric = Self::from_fn(n, n, |i, j| {
-            (self.get(i, j) + self.get(j, i)) * scales[i] * scales[j]
-        });
-        if !symmetric.is_bounded() {
-            return false;
+        let (mut lower, mut radii) = (Matrix::zeros(n, n), vec![0.0; n]);
+        for i in 0..n {
+            for j in 0..=i {
+                let entry = (self.get(i, j) + self.get(j, i)) * scales[i] * scales[j];
+                if !entry.is_bounded() {
+                    return false;
+                }
+                lower[(i, j)] = entry.mid();
+                radii[i] += entry.radius();
+                radii[j] += entry.radius();
+            }
         }
-        // `M = L Lᵀ + shift I + E`, and no eigenvalue of the symmetric `E` exceeds its norm.
-        let shift = 1.01 * symmetric.radius.norm() + 8.0 * n as f64 * rounding(n);
-        let shifted = symmetric.minus(&Self::point(Matrix::identity(n).scaled(shift)));
-        cholesky(&shifted.mid)
-            .map(Self::point)
-            .is_some_and(|l| shifted.minus(&l.times(&l.transposed())).norm() < shift)
+        // If the factorisation succeeds, `M = L Lᵀ + shift I + E`. Rounding adds to an entry of `E`
+        // at most `rounding(n + 1)` times the roots of two diagonal entries, and so to its norm at
+        // most that times the trace.
+        let trace: f64 = (0..n).map(|i| lower[(i, i)]).sum();
+        let widest = radii.into_iter().fold(0.0, f64::max);
+        let shift = 1.01 * widest + 2.0 * trace * rounding(n + 1);
+        (0..n).for_each(|i| lower[(i, i)] -= shift);
+        cholesky(&lower).is_some()
     }
 }

@@ -92,6 +92,26 @@ pub fn cholesky(matrix: &Matrix) -> Option<Matrix> {
     Some(l)
 }
 
+/// About the least eigenvalue of a symmetric matrix, from above, if that seems positive definite.
+pub fn least_eigenvalue(matrix: &Matrix) -> Option<f64> {
+    let (n, l) = (matrix.rows(), cholesky(matrix)?);
+    let mut x: Vec<_> = (0..n).map(|i| 1.0 / (1.3 + (i * i % 17) as f64)).collect();
+    let mut size = dot(&x, &x).sqrt();
+    // Inverse iteration.
+    for _ in 0..16 {
+        for i in 0..n {
+            x[i] = (x[i] / size - dot(&l.row(i)[..i], &x[..i])) / l[(i, i)];
+        }
+        for i in (0..n).rev() {
+            x[i] /= l[(i, i)];
+            let known = x[i];
+            add_scaled(&mut x[..i], -known, &l.row(i)[..i]);
+        }
+        size = dot(&x, &x).sqrt();
+    }
+    Some(1.0 / size)
+}
+
 /// The symmetric `P` with `Aᵀ P + P A = -Q`, if `A` seems stable.
 pub fn lyapunov(a: &Matrix, q: &Matrix, budget: &Budget) -> Result<Option<Matrix>, Stop> {
     // Cayley's transform turns it into the discrete equation, which converges fastest if the shift
@@ -104,15 +124,18 @@ pub fn lyapunov(a: &Matrix, q: &Matrix, budget: &Budget) -> Result<Option<Matrix
     let shift = f64::from_bits(((exponents.sum::<usize>() / n.max(1)) as u64) << 52);
     let shifted = |sign: f64| Matrix::identity(n).zip(a, |one, a| shift * one + sign * a);
     budget.check()?;
-    let Some(inverse) = Lu::new(&shifted(-1.0)).map(|lu| lu.inverse()) else {
+    let Some(lu) = Lu::new(&shifted(-1.0)) else {
         return Ok(None);
     };
+    budget.check()?;
+    let mut inverse = lu.inverse();
+    drop((lu, factors));
+    inverse.prune(1e-22 / shift);
+    budget.check()?;
     let q = inverse.transposed().times(&q.times(&inverse));
-    discrete_lyapunov(
-        &shifted(1.0).times(&inverse),
-        &q.scaled(2.0 * shift),
-        budget,
-    )
+    let map = Matrix::identity(n).zip(&inverse, |one, x| 2.0 * shift * x - one);
+    drop(inverse);
+    discrete_lyapunov(&map, &q.scaled(2.0 * shift), budget)
 }
 
 /// The symmetric `P` with `Aᵀ P A - P = -Q`, if the powers of `A` seem to tend to zero.
@@ -122,11 +145,11 @@ pub fn discrete_lyapunov(a: &Matrix, q: &Matrix, budget: &Budget) -> Result<Opti
     for _ in 0..44 {
         budget.check()?;
         match power.norm() {
-            ..1e-8 => return Ok(Some(sum.zip(&sum.transposed(), f64::midpoint))),
+            ..1e-7 => return Ok(Some(sum.zip(&sum.transposed(), f64::midpoint))),
             1e100.. => break,
-            _ => {}
+            _ => power.prune(1e-22),
         }
-        sum.add_product(&power.transposed(), &sum.times(&power));
+        sum.add_symmetric_product(&power.transposed(), &sum.times(&power));
         power = power.times(&power);
     }
     Ok(None)

@@ -76,7 +76,14 @@ impl Matrix {
 
     /// The transpose.
     pub fn transposed(&self) -> Self {
-        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)])
+        // Eight rows at a time fill whole lines of the cache.
+        let mut result = Self::zeros(self.cols, self.rows);
+        for top in (0..self.rows).step_by(8) {
+            for j in 0..self.cols {
+                (top..self.rows.min(top + 8)).for_each(|i| result[(j, i)] = self[(i, j)]);
+            }
+        }
+        result
     }
 
     /// A function of each entry.
@@ -116,7 +123,24 @@ impl Matrix {
     /// Adds `a b`.
     pub fn add_product(&mut self, a: &Self, b: &Self) {
         assert_eq!((self.rows, a.cols, self.cols), (a.rows, b.rows, b.cols));
-        add_product(&mut self.entries, &a.entries, &b.entries, a.cols, b.cols);
+        let shape = [a.cols, b.cols];
+        add_product(&mut self.entries, &a.entries, &b.entries, shape, false);
+    }
+
+    /// Adds `a b` to a symmetric matrix, for factors whose product is symmetric too.
+    pub(super) fn add_symmetric_product(&mut self, a: &Self, b: &Self) {
+        assert_eq!((self.rows, a.cols, self.cols), (a.rows, b.rows, b.cols));
+        let shape = [a.cols, b.cols];
+        add_product(&mut self.entries, &a.entries, &b.entries, shape, true);
+        for i in 0..self.rows {
+            (0..i).for_each(|j| self[(j, i)] = self[(i, j)]);
+        }
+    }
+
+    /// Puts each entry that is smaller than `least` to zero.
+    pub fn prune(&mut self, least: f64) {
+        let pruned = |x: &mut f64| *x = if x.abs() < least { 0.0 } else { *x };
+        self.entries.iter_mut().for_each(pruned);
     }
 
     /// The product with a column.
@@ -128,7 +152,8 @@ impl Matrix {
     pub fn apply_left(&self, row: &[f64]) -> Vec<f64> {
         assert_eq!(row.len(), self.rows);
         let mut product = vec![0.0; self.cols];
-        add_product(&mut product, row, &self.entries, self.rows, self.cols);
+        let shape = [self.rows, self.cols];
+        add_product(&mut product, row, &self.entries, shape, false);
         product
     }
 

@@ -11,6 +11,6 @@ mod product;
 mod tests;
 
 pub use enclosed::{IntervalMatrix, TINY, above, rounding};
-pub use factor::{Lu, cholesky, discrete_lyapunov, lyapunov, qr};
+pub use factor::{Lu, cholesky, discrete_lyapunov, least_eigenvalue, lyapunov, qr};
 pub use matrix::Matrix;
 pub use product::{add_scaled, dot, dot_abs};

@@ -14,7 +14,13 @@ fn distance(a: &Matrix, b: &Matrix) -> f64 {
 
 #[test]
 fn products_hold_the_exact_product_of_whole_numbers() {
-    for (rows, inner, cols) in [(1, 1, 1), (3, 40, 5), (13, 300, 19), (6, 7, 8)] {
+    for (rows, inner, cols) in [
+        (1, 1, 1),
+        (3, 40, 5),
+        (13, 300, 19),
+        (6, 7, 8),
+        (7, 30, 250),
+    ] {
         let (a, b) = (random(rows, inner, 1), random(inner, cols, 2));
         let wide = IntervalMatrix::new(a.clone(), a.map(|_| 3.0));
         for (left, offset) in [(IntervalMatrix::point(a.clone()), 0.0), (wide, 3.0)] {
@@ -29,6 +35,19 @@ fn products_hold_the_exact_product_of_whole_numbers() {
             }
         }
     }
+}
+
+#[test]
+fn banded_and_symmetric_products_skip_nothing_that_counts() {
+    let full = random(270, 270, 4).map(|x| x % 100.0);
+    let band = Matrix::from_fn(270, 270, |i, j| {
+        full[(i, j)] * f64::from(i.abs_diff(j) < 20)
+    });
+    let exact = Matrix::from_fn(270, 270, |i, j| dot(band.row(i), band.row(j)));
+    assert_eq!(band.times(&band.transposed()), exact);
+    let mut sum = Matrix::zeros(270, 270);
+    sum.add_symmetric_product(&band, &band.transposed());
+    assert_eq!(sum, exact);
 }
 
 #[test]

@@ -129,8 +129,11 @@ impl Attempt for Piped<'_> {
         let (level, effort, is_retry) = (self.level, slice(self.work), self.kind > 0);
         let (step, work) = self.enclosing.with_dependent_mut(|goal, slot| {
             let before = slot.as_ref().map_or(0, Pipe::work);
+            let room = turn.budget.room(turn.elsewhere)?;
             if slot.is_none() {
-                *slot = goal.launch(level, &mut self.kind, turn.budget)?;
+                *slot = turn
+                    .budget
+                    .within(room, |budget| goal.launch(level, &mut self.kind, budget))?;
             }
             let Some(pipe) = slot else {
                 return Ok((Step::Declined, 0));
@@ -139,7 +142,9 @@ impl Attempt for Piped<'_> {
             while matches!(step, Step::Going) && pipe.work() < before + effort {
                 turn.budget
                     .check_memory(turn.elsewhere + pipe.flowpipe.bytes())?;
-                step = pipe.advance(goal, turn.budget)?;
+                step = turn
+                    .budget
+                    .within(room, |budget| pipe.advance(goal, budget))?;
             }
             let work = pipe.work() - before;
             slot.take_if(|_| matches!(step, Step::Failed));
@@ -177,7 +182,7 @@ impl Goal<'_> {
         &self,
         level: u32,
         kind: &mut usize,
-        budget: &Budget,
+        budget: &work_budget::Budget,
     ) -> Result<Option<Pipe<'_>>, Stop> {
         let (survey, witness) = (&self.subject.survey, &self.witness);
         let last_switch = witness.pieces.last().map_or(0.0, |piece| piece.0);
@@ -222,7 +227,7 @@ impl Pipe<'_> {
         self.flowpipe.work() + self.judged
     }
 
-    fn advance(&mut self, goal: &Goal<'_>, budget: &Budget) -> Result<Step, Stop> {
+    fn advance(&mut self, goal: &Goal<'_>, budget: &work_budget::Budget) -> Result<Step, Stop> {
         let event = self.flowpipe.advance(budget)?;
         self.judged += goal.watch.cost();
         // A pipe offers a trap or a cycle only once it has taken every jump of the script.
@@ -231,6 +236,9 @@ impl Pipe<'_> {
             Event::Segment(segment) => {
                 self.judge.push(&segment);
                 self.unjudged += 1;
+                if goal.witness.time.is_none() {
+                    self.patience = self.patience.max(self.flowpipe.settling_time());
+                }
                 (false, self.judge.now() > self.patience)
             }
             Event::Trap(trap) => (self.judge.is_proved_by(0, &trap), false),

@@ -7,8 +7,9 @@ use super::derived::Negation;
 use super::pin::{exact_values, pin};
 use super::pipe::Piped;
 use super::replay::{Replay, replay};
+use super::rest;
 use super::search::Search;
-use super::{rest, worst};
+use super::worst::{self, WorstRun};
 use crate::Witness;
 use crate::attempt::{Attempt, Evidence, MILLISECOND, Progress, Turn};
 use crate::budget::{Budget, Stop};
@@ -34,7 +35,7 @@ pub(crate) struct Refuter<'a> {
     search: Option<Search<'a>>,
     searched: u64,
     /// The computed worst runs that are yet to be looked at, once they have been computed.
-    worst: Option<Vec<Witness>>,
+    worst: Option<Vec<WorstRun>>,
     /// For each candidate that waits, the ways in which it may yet be proved.
     pending: Vec<Vec<Way<'a>>>,
     replayed: u64,
@@ -74,8 +75,8 @@ impl<'a> Refuter<'a> {
         (!self.pending.is_empty()).then_some(due)
     }
 
-    fn search(&mut self, budget: &Budget) -> Result<Progress, Stop> {
-        let (subject, formula) = (self.subject, self.formula);
+    fn search(&mut self, turn: &Turn<'_>) -> Result<Progress, Stop> {
+        let (subject, formula, budget) = (self.subject, self.formula, turn.budget);
         let is_first = self.search.is_none();
         let is_worth_computing = self.searched * SEARCH_SHARE >= worst::cost(subject);
         let effort = (self.searched / 2).clamp(FIRST_SEARCH, 500 * MILLISECOND);
@@ -87,11 +88,15 @@ impl<'a> Refuter<'a> {
             return Ok(Progress::Violated(witness, Evidence::by(rest::METHOD)));
         }
         if self.worst.is_none() && is_worth_computing {
-            self.worst = Some(worst::runs(subject, formula, budget)?);
+            self.worst = Some(worst::runs(subject, formula, turn)?);
         }
         let _span = tracing::info_span!("search").entered();
         let mut computed = std::iter::from_fn(|| self.worst.as_mut()?.pop());
-        let candidates = match computed.find_map(|run| search.examine(&run, budget)) {
+        let examine = |WorstRun { run, is_plain }| match is_plain {
+            true => search.adopt(&run),
+            false => search.examine(&run, budget),
+        };
+        let candidates = match computed.find_map(examine) {
             Some(candidate) => vec![candidate],
             None => search.advance(effort / 1000, budget),
         };
@@ -194,7 +199,7 @@ impl Attempt for Refuter<'_> {
         if self.replay_due().is_some_and(|due| due < self.search_due()) {
             self.replay(turn)
         } else {
-            self.search(turn.budget)
+            self.search(turn)
         }
     }
 

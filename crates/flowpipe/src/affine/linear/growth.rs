@@ -5,7 +5,9 @@ use work_budget::{Budget, Stop};
 
 use super::norms::{length, spectral};
 use super::sparse::{Entries, Sparse};
-use crate::linalg::{IntervalMatrix, Lu, Matrix, above, discrete_lyapunov, lyapunov};
+use crate::linalg::{
+    IntervalMatrix, Lu, Matrix, above, discrete_lyapunov, dot, least_eigenvalue, lyapunov, rounding,
+};
 
 /// There is a norm in which the solutions grow no faster than `exp(rate t)`. It is at least the
 /// length, and at most `distortion` times the length.
@@ -13,6 +15,14 @@ use crate::linalg::{IntervalMatrix, Lu, Matrix, above, discrete_lyapunov, lyapun
 pub(crate) struct Growth {
     pub(crate) rate: f64,
     pub(crate) distortion: f64,
+}
+
+/// The norm of a [`Growth`] that is the root of `zᵀ P z / least`.
+pub(crate) struct Metric {
+    form: Matrix,
+    least: f64,
+    /// At least the spectral norm of the absolute values of `P`.
+    greatest: f64,
 }
 
 impl Growth {
@@ -72,29 +82,36 @@ impl Growth {
         (growth.rate <= rate && growth.distortion < 30.0).then_some(growth)
     }
 
-    /// A bound of this positive rate from Lyapunov's equation.
+    /// A bound of this positive rate from Lyapunov's equation, given `A` and its transpose.
     pub(crate) fn quadratic(
-        field: &Sparse,
+        [field, adjoint]: [&Sparse; 2],
         rate: f64,
         budget: &Budget,
-    ) -> Result<Option<Self>, Stop> {
-        let (n, a) = (field.rows().len(), field.dense());
-        let shift = Matrix::identity(n).scaled(rate);
-        let shifted = a.minus(&IntervalMatrix::point(shift.clone()));
+    ) -> Result<Option<(Self, Metric)>, Stop> {
+        let (n, mut shifted) = (field.rows().len(), field.dense().mid().clone());
         // Asking fast motions to fall fast keeps the norm of a stiff system nearly round.
-        let fall = field
-            .transposed()
-            .times(a.mid(), 1.0 / field.norm)
-            .plus(&shift);
-        let Some(p) = lyapunov(shifted.mid(), &fall, budget)? else {
+        let mut fall = adjoint.times(&shifted, 1.0 / field.norm);
+        for i in 0..n {
+            shifted[(i, i)] -= rate;
+            fall[(i, i)] += rate;
+        }
+        let Some(p) = lyapunov(&shifted, &fall, budget)? else {
             return Ok(None);
         };
-        let half_of_fall = IntervalMatrix::point(p.scaled(-1.0)).times(&shifted);
+        drop((shifted, fall));
+        let half_of_fall = IntervalMatrix::point(p.clone())
+            .scaled(Interval::point(rate))
+            .minus(&adjoint.enclose_times(&p));
         budget.check()?;
-        let distortion = half_of_fall.is_positive_definite().then(|| distortion(&p));
-        Ok(distortion
-            .flatten()
-            .map(|distortion| Self { rate, distortion }))
+        if !half_of_fall.is_positive_definite() {
+            return Ok(None);
+        }
+        drop(half_of_fall);
+        budget.check()?;
+        Ok(Metric::new(p).map(|metric| {
+            let distortion = metric.distortion();
+            (Self { rate, distortion }, metric)
+        }))
     }
 
     /// A bound of negative rate for `z ← M z`, where a step takes one unit of time and `M` is
@@ -132,46 +149,69 @@ impl Growth {
         );
         let after = map.transposed().times(&form.times(&map));
         let fall = form.scaled(Interval::point(factor).square()).minus(&after);
-        let distortion = fall.is_positive_definite().then(|| distortion(form.mid()));
-        Ok(distortion
+        let metric = fall
+            .is_positive_definite()
+            .then(|| Metric::new(form.mid().clone()));
+        Ok(metric
             .flatten()
-            .map(|x| with(factor, x))
+            .map(|x| with(factor, x.distortion()))
             .filter(|x| x.rate < 0.0))
+    }
+}
+
+impl Metric {
+    /// The norm of a symmetric matrix, if that is proved positive definite.
+    fn new(form: Matrix) -> Option<Self> {
+        let (estimate, mut excess) = (
+            least_eigenvalue(&form)?,
+            IntervalMatrix::point(form.clone()),
+        );
+        let greatest = excess.norm();
+        let is_below = |&least: &f64| {
+            let entry = |i| Interval::point(form[(i, i)]) - Interval::point(least);
+            (0..form.rows()).for_each(|i| excess.set(i, i, entry(i)));
+            least > 1e-100 && (greatest / least).is_finite() && excess.is_positive_definite()
+        };
+        let least = [0.7 * estimate, 0.01 * estimate]
+            .into_iter()
+            .find(is_below)?;
+        Some(Self {
+            form,
+            least,
+            greatest,
+        })
+    }
+
+    fn distortion(&self) -> f64 {
+        above((self.greatest / self.least).sqrt(), 2)
+    }
+
+    /// At least the norm of a vector.
+    pub(crate) fn of(&self, vector: &[f64]) -> f64 {
+        let square = dot(&self.form.apply(vector), vector).abs();
+        let error = rounding(2 * vector.len() + 2) * self.greatest * length(vector).powi(2);
+        above((above(square + error, 4) / self.least).sqrt(), 2)
     }
 }
 
 /// At least zero and the largest eigenvalue of the symmetric part.
 fn gershgorin(rows: &[Entries]) -> f64 {
-    let mut pairs = std::collections::BTreeMap::new();
+    let mut columns = vec![Entries::new(); rows.len()];
     for (i, row) in rows.iter().enumerate() {
-        for &(j, x) in row {
-            let sum = pairs.entry((i.min(j), i.max(j))).or_insert(Interval::ZERO);
-            *sum = *sum + x;
-        }
+        row.iter().for_each(|&(j, x)| columns[j].push((i, x)));
     }
-    let mut sums = vec![Interval::ZERO; rows.len()];
-    for ((i, j), x) in pairs {
-        let share = if i == j { x } else { x.abs() } * Interval::point(0.5);
-        sums[i] = sums[i] + share;
-        sums[j] = sums[j] + share;
-    }
-    let top = |x: &Interval| {
-        if x.is_bounded() {
-            x.hi()
-        } else {
-            f64::INFINITY
+    let (mut pairs, mut top) = (vec![Interval::ZERO; rows.len()], 0.0_f64);
+    for (i, (row, column)) in rows.iter().zip(&columns).enumerate() {
+        let entries = || row.iter().chain(column);
+        entries().for_each(|&(j, x)| pairs[j] = pairs[j] + x);
+        let twice = entries().fold(Interval::ZERO, |sum, &(j, _)| {
+            let pair = std::mem::replace(&mut pairs[j], Interval::ZERO);
+            sum + if j == i { pair } else { pair.abs() }
+        });
+        if !twice.is_bounded() {
+            return f64::INFINITY;
         }
-    };
-    sums.iter().map(top).fold(0.0, f64::max)
-}
-
-/// At least the root of the condition number of a symmetric matrix, if it is positive definite.
-fn distortion(p: &Matrix) -> Option<f64> {
-    let least = 0.9 / Lu::new(p)?.inverse().norm();
-    let form = IntervalMatrix::point(p.clone());
-    let excess = form.minus(&IntervalMatrix::point(
-        Matrix::identity(p.rows()).scaled(least),
-    ));
-    let ratio = Interval::point(form.norm()) / Interval::point(least);
-    (ratio.is_bounded() && excess.is_positive_definite()).then(|| ratio.sqrt().hi())
+        top = top.max((twice * Interval::point(0.5)).hi());
+    }
+    top
 }

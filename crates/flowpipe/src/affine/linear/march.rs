@@ -15,6 +15,9 @@ pub(crate) struct March {
     pub(crate) vectors: Matrix,
     /// For each vector, the sum of the errors of all steps, each grown since as the flow may.
     pub(crate) drift: Vec<f64>,
+    /// At least each vector's size, measured like its drift. Unlike its length, that grows only as
+    /// the flow may.
+    pub(crate) sizes: Vec<f64>,
     /// The time so far, which is a whole multiple of the base of the flow.
     pub(crate) elapsed: f64,
     pub(crate) steps: usize,
@@ -31,6 +34,8 @@ pub(crate) struct Step {
     pub(crate) is_last: bool,
     /// For each vector, its motion, and its drift at the start.
     pub(crate) motions: Vec<(Expansion, f64)>,
+    /// [`March::sizes`] at the start.
+    pub(crate) sizes: Vec<f64>,
 }
 
 impl March {
@@ -38,6 +43,9 @@ impl March {
     pub(crate) fn new(side: Side, vectors: Matrix, errors: Vec<f64>) -> Self {
         Self {
             side,
+            sizes: (0..vectors.rows())
+                .map(|k| length(vectors.row(k)))
+                .collect(),
             vectors,
             drift: errors,
             elapsed: 0.0,
@@ -56,32 +64,37 @@ impl March {
         target: impl Fn(&Flow, usize, f64) -> f64,
         budget: &Budget,
     ) -> Result<Step, Halt> {
-        budget.check_sometimes(self.steps)?;
         if self.elapsed >= flow.duration(50) {
             return Err(Halt::Lost("the time grew too long for the fastest motion"));
         }
         let remaining = (end - self.elapsed).next_up();
         let may_grow = self.level < MAX_LEVEL && flow.growth.rate * flow.duration(self.level) < 1.0;
         self.level += usize::from(self.steps >= self.retry && may_grow);
-        let (time, expansions) = loop {
+        let (time, expansions) = 'levels: loop {
             let time = flow.duration(self.level).min(remaining);
             // A shortest step is its own propagator, so it has to be as exact as floats allow.
             let is_exact = self.level == 0 && time < remaining;
-            let expansions = (0..self.vectors.rows()).map(|k| {
+            let (mut expansions, mut bytes) = (Vec::new(), flow.bytes());
+            for k in 0..self.vectors.rows() {
+                budget.check_memory(bytes)?;
                 let vector = self.vectors.row(k);
                 let target = if is_exact { 0.0 } else { target(flow, k, time) };
-                flow.expand(self.side, vector, time, target.max(1e-16 * length(vector)))
-            });
-            if let Some(expansions) = expansions.collect::<Option<Vec<_>>>() {
-                break (time, expansions);
+                let target = target.max(1e-16 * length(vector));
+                let Some(motion) = flow.expand(self.side, vector, time, target) else {
+                    self.level = self.level.checked_sub(1).ok_or(TOO_WIDE)?;
+                    self.retry = self.steps + 3 + (self.steps / 16).min(16);
+                    continue 'levels;
+                };
+                bytes += 16 * motion.terms.entries().len();
+                expansions.push(motion);
             }
-            self.level = self.level.checked_sub(1).ok_or(TOO_WIDE)?;
-            self.retry = self.steps + 3 + (self.steps / 16).min(16);
+            break (time, expansions);
         };
         let step = Step {
             from: self.elapsed,
             length: time,
             is_last: time >= remaining,
+            sizes: self.sizes.clone(),
             motions: expansions
                 .into_iter()
                 .zip(self.drift.iter().copied())
@@ -95,18 +108,23 @@ impl March {
 
     fn propagate(&mut self, flow: &mut Flow, step: &Step, budget: &Budget) -> Result<(), Halt> {
         let growth = flow.growth.over(step.length);
+        let mut errors = Vec::with_capacity(self.sizes.len());
         if self.level == 0 {
-            for (k, (motion, drift)) in step.motions.iter().enumerate() {
+            for (k, (motion, _)) in step.motions.iter().enumerate() {
                 let (end, rounding) = motion.end();
                 self.vectors.row_mut(k).copy_from_slice(&end);
-                self.drift[k] = above(growth * (drift + motion.defect) + rounding, 3);
+                errors.push(growth * motion.defect + rounding);
             }
         } else {
-            let (moved, error) = flow.leap(self.side, &self.vectors, self.level, budget)?;
-            for (k, drift) in self.drift.iter_mut().enumerate() {
-                *drift = above(growth * *drift + error * length(self.vectors.row(k)), 2);
-            }
-            self.vectors = moved;
+            let leap = flow.leap(self.side, &self.vectors, self.level, budget)?;
+            let pairs = self.sizes.iter().zip(leap.roundings);
+            errors.extend(pairs.map(|(size, rounding)| leap.error * size + rounding));
+            self.vectors = leap.vectors;
+        }
+        for (k, error) in errors.into_iter().enumerate() {
+            self.drift[k] = above(growth * self.drift[k] + error, 3);
+            self.sizes[k] =
+                above(growth * self.sizes[k] + error, 3).min(length(self.vectors.row(k)));
         }
         (self.elapsed, self.steps) = (self.elapsed + step.length, self.steps + 1);
         self.vectors.is_finite().then_some(()).ok_or(TOO_WIDE)

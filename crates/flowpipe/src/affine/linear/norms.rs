@@ -1,6 +1,6 @@
 //! Upper bounds on lengths and norms.
 
-use crate::linalg::{Matrix, above, dot};
+use crate::linalg::{Matrix, above, add_scaled, dot};
 
 /// At least the length of a vector.
 pub(crate) fn length(vector: &[f64]) -> f64 {
@@ -17,6 +17,18 @@ pub(crate) fn total_length(matrix: &Matrix) -> f64 {
 pub(crate) fn spectral(matrix: &Matrix) -> f64 {
     let row = |i| matrix.row(i).iter().copied().enumerate();
     spectral_of(matrix.cols(), (0..matrix.rows()).map(row))
+}
+
+/// At least the spectral norm of the square of the absolute values of a matrix. For one that shears
+/// much, this is far below the square of its norm.
+pub(crate) fn spectral_of_square(matrix: &Matrix) -> f64 {
+    let (n, sizes) = (matrix.rows(), matrix.map(f64::abs));
+    let ones = vec![1.0; n];
+    let rows = sizes.apply(&sizes.apply(&ones));
+    let (once, mut columns) = (sizes.apply_left(&ones), vec![0.0; n]);
+    (0..n).for_each(|i| add_scaled(&mut columns, once[i], sizes.row(i)));
+    let largest = |sums: Vec<f64>| above(Matrix::from_entries(n, 1, sums).norm(), 2 * n + 2);
+    above(above(largest(rows) * largest(columns), 1).sqrt(), 1)
 }
 
 /// [`spectral`] for rows of columns and entries. It is never NaN.

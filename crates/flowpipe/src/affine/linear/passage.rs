@@ -3,7 +3,7 @@
 use ode_enclosure::Interval;
 use work_budget::Budget;
 
-use super::flow::{Flow, MAX_LEVEL, Side};
+use super::flow::{DISTORTED, Flow, MAX_LEVEL, Side};
 use super::march::{March, bend, cells_for, on_grid};
 use super::norms::{length, total_length};
 use super::set::{Set, stacked};
@@ -54,9 +54,10 @@ impl Passage {
             let allowed = precision * 1e-3 / (flow.growth.distortion * (march.steps + 16) as f64);
             let target = |_: &Flow, k: usize, time: f64| allowed * totals[k] / time;
             let step = march.step(flow, duration.hi(), target, budget)?;
-            budget.check_memory(8 * entries.len())?;
             let (time, growth) = (step.length, flow.growth.over(step.length));
             for ((motion, drift), total) in step.motions.iter().zip(&mut totals) {
+                // A set that takes them in makes several copies.
+                budget.check_memory(flow.bytes() + 40 * (entries.len() + bends.len()))?;
                 let terms = &motion.terms;
                 *total += time * length(terms.row(0));
                 let curve = (0..terms.rows())
@@ -139,7 +140,7 @@ impl Passage {
         self.carry_undisturbed(flow, set, budget)?;
         set.ball = above(set.ball + self.error, 1);
         flow.work += (self.generators.rows() * (500 + 40 * flow.size())) as u64;
-        set.add(&self.generators, most)
+        set.add(&self.generators, most, budget)
     }
 
     /// The same with all inputs at zero. Each member stays near its image with the same weights.
@@ -159,7 +160,10 @@ impl Passage {
         if self.matrix.is_none() && set.entries() > n * n * if is_reused { 1 } else { 2 } {
             self.matrix = Some(transport(flow, Matrix::identity(n), self.duration, budget)?);
         }
-        if let Some((matrix, error)) = &self.matrix {
+        // In a distorted norm, a few vectors lose far less if each is moved by itself.
+        if let Some((matrix, error)) = &self.matrix
+            && (growth.distortion <= DISTORTED || set.entries() > n * n)
+        {
             set.ball = above(
                 (error + rounding(n) * length(matrix.entries())) * set.size(),
                 3,
@@ -192,6 +196,8 @@ fn transport(
     if duration.hi() >= flow.duration(MAX_LEVEL) {
         return Err(Halt::Lost("the time grew too long for the fastest motion"));
     }
+    // The size and the error of the vectors are in the norm of the growth, over its distortion.
+    let mut size = above(flow.total_norm(&vectors) / flow.growth.distortion, 1);
     let (mut left, mut error) = (duration.lo(), 0.0);
     // A power costs as much as moving `n` vectors by the one before.
     let repeats = (flow.size() / vectors.rows()).max(1) as f64;
@@ -202,27 +208,30 @@ fn transport(
         while level > 0 && flow.duration(level) > left {
             level -= 1;
         }
-        budget.check()?;
         let time = flow.duration(level).min(left);
-        let growth = flow.growth.over(time);
-        error *= growth;
+        let (growth, mut added) = (flow.growth.over(time), 0.0);
+        size = size.min(total_length(&vectors));
         if level > 0 {
-            let (moved, relative) = flow.leap(Side::Columns, &vectors, level, budget)?;
-            (error, vectors) = (error + relative * total_length(&vectors), moved);
+            budget.check()?;
+            let leap = flow.leap(Side::Columns, &vectors, level, budget)?;
+            added = leap.error * size + leap.roundings.iter().sum::<f64>();
+            vectors = leap.vectors;
         } else {
             for k in 0..vectors.rows() {
+                budget.check()?;
                 let target = 1e-16 * length(vectors.row(k));
                 let motion = flow
                     .expand(Side::Columns, vectors.row(k), time, target)
                     .ok_or(TOO_WIDE)?;
                 let (end, rounded) = motion.end();
                 vectors.row_mut(k).copy_from_slice(&end);
-                error += growth * motion.defect + rounded;
+                added += growth * motion.defect + rounded;
             }
         }
         // The difference is exact: `time` is `left`, or a power of two that is no smaller than
         // the last place of `left`.
-        (left, error) = (left - time, above(error, vectors.rows() + 3));
+        left -= time;
+        [error, size] = [error, size].map(|x| above(growth * x + added, vectors.rows() + 4));
     }
     // The true time may be longer by the width of its enclosure.
     let speed = flow.field.norm * total_length(&vectors);

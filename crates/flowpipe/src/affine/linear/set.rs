@@ -1,11 +1,12 @@
 //! Sets of states that linear maps do not wrap.
 
 use ode_enclosure::Interval;
+use work_budget::Budget;
 
 use super::norms::{length, total_length};
 use super::sparse::Sparse;
 use crate::affine::halt::{Halt, TOO_WIDE};
-use crate::linalg::{Matrix, TINY, above, cholesky, dot, dot_abs, rounding};
+use crate::linalg::{Matrix, TINY, above, cholesky, dot, rounding};
 
 /// A generator may be merged with one that was added within so many places of it.
 const NEIGHBOURS: usize = 16;
@@ -90,9 +91,18 @@ impl Set {
     /// At least the length of any member, but for the balls. That stays so if each entry of each
     /// vector is replaced by its absolute value.
     pub(crate) fn size(&self) -> f64 {
+        self.size_without(0)
+    }
+
+    /// The same for the distance from the centre.
+    pub(crate) fn spread(&self) -> f64 {
+        self.size_without(1)
+    }
+
+    fn size_without(&self, rows: usize) -> f64 {
         let mut hull = vec![0.0; self.starts.cols()];
-        for part in [&self.starts, &self.added] {
-            for row in part.entries().chunks_exact(hull.len()) {
+        for (part, skipped) in [(&self.starts, rows), (&self.added, 0)] {
+            for row in part.entries().chunks_exact(hull.len()).skip(skipped) {
                 hull.iter_mut()
                     .zip(row)
                     .for_each(|(sum, x)| *sum += x.abs());
@@ -110,18 +120,26 @@ impl Set {
         above(self.size() + self.ball + self.drift, 2)
     }
 
-    /// The values of a linear form.
-    pub(crate) fn along(&self, form: &[f64]) -> Interval {
-        let [starts, added, merged, errors] = self.parts().map(|part| part.apply(form));
+    /// The values of a linear form, which is given by its entries that are not zero.
+    pub(crate) fn along(&self, form: &[(usize, f64)]) -> Interval {
+        let mut products = 0.0;
+        let [starts, added, merged, errors] = self.parts().map(|part| {
+            let value = |row: &[f64]| {
+                let terms = form.iter().map(|&(j, x)| x * row[j]);
+                let (sum, size) =
+                    terms.fold((0.0, 0.0), |(sum, size), x| (sum + x, size + x.abs()));
+                products += size;
+                sum
+            };
+            let rows = part.entries().chunks_exact(part.cols());
+            rows.map(value).collect::<Vec<f64>>()
+        });
         let flat: f64 = starts[1..].iter().chain(&added).map(|x| x.abs()).sum();
-        let products = self
-            .parts()
-            .into_iter()
-            .flat_map(|part| (0..part.rows()).map(|i| dot_abs(part.row(i), form)));
-        let error =
-            rounding(form.len()) * products.sum::<f64>() + length(form) * (self.ball + self.drift);
+        let entries: Vec<_> = form.iter().map(|x| x.1).collect();
+        let error = rounding(form.len()) * products + length(&entries) * (self.ball + self.drift);
         let radius = flat + length(&merged) + length(&errors) + error;
-        let radius = above(radius, starts.len() + added.len() + 4 * form.len() + 8);
+        let rows = starts.len() + added.len() + merged.len() + errors.len();
+        let radius = above(radius, rows + form.len() + 8);
         Interval::point(starts[0]) + Interval::new(-radius, radius)
     }
 
@@ -143,11 +161,18 @@ impl Set {
     }
 
     /// Adds generators. If there are then more than `most`, some are merged.
-    pub(crate) fn add(&mut self, generators: &Matrix, most: usize) -> Result<(), Halt> {
+    pub(crate) fn add(
+        &mut self,
+        generators: &Matrix,
+        most: usize,
+        budget: &Budget,
+    ) -> Result<(), Halt> {
+        budget.check_memory(40 * (self.entries() + generators.entries().len()))?;
         if generators.rows() > 0 {
             self.added = stacked(&[&self.added, generators]);
         }
         while self.added.rows() > most {
+            budget.check()?;
             self.merge(self.added.rows() / 2)?;
         }
         Ok(())

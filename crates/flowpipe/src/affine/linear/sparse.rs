@@ -65,6 +65,10 @@ impl Sparse {
         Self::new(self.rows.len(), columns)
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        40 * self.packed.len() + 32 * self.rows.len()
+    }
+
     pub(crate) fn dense(&self) -> IntervalMatrix {
         let mut matrix = IntervalMatrix::point(Matrix::zeros(self.rows.len(), self.cols));
         for (i, row) in self.rows.iter().enumerate() {
@@ -91,6 +95,9 @@ impl Sparse {
 
     /// `factor` times the product with a matrix, which is as far off as [`Self::apply`].
     pub(crate) fn times(&self, matrix: &Matrix, factor: f64) -> Matrix {
+        if 8 * self.packed.len() > self.rows.len() * self.cols {
+            return self.dense().mid().scaled(factor).times(matrix);
+        }
         let mut product = Matrix::zeros(self.rows.len(), matrix.cols());
         for (i, row) in self.rows.iter().enumerate() {
             for &(j, x) in row {
@@ -98,5 +105,17 @@ impl Sparse {
             }
         }
         product
+    }
+
+    /// An enclosure of the product with a matrix.
+    pub(crate) fn enclose_times(&self, matrix: &Matrix) -> IntervalMatrix {
+        let terms = self.rows.iter().map(Vec::len).max().unwrap_or(0);
+        let errors = self.rows.iter().map(|row| {
+            let error = |x: Interval| above(x.radius() + rounding(row.len()) * x.magnitude(), 2);
+            let errors = row.iter().map(|&(j, x)| (j, Interval::point(error(x))));
+            errors.collect()
+        });
+        let radius = Self::new(self.cols, errors.collect()).times(&matrix.map(f64::abs), 1.0);
+        IntervalMatrix::new(self.times(matrix, 1.0), radius.map(|x| above(x, terms + 1)))
     }
 }

@@ -33,13 +33,17 @@ pub(crate) struct Forms {
 pub(crate) struct Origin {
     /// The vectors of the set and then the columns of `B`, as columns or as sparse rows.
     vectors: Result<Matrix, Sparse>,
+    /// What the projection of one form on them costs, in about nanoseconds.
+    cost: usize,
     /// Where the zonotope and each ellipsoid end among them.
     ends: [usize; 3],
     size: f64,
+    /// The radii of the set, as a length and in the norm of the growth.
     ball: f64,
+    drift: f64,
     /// A further ball in only some of the coordinates.
     slack: (f64, Vec<usize>),
-    /// At least the norm of any state, in the norm of the growth.
+    /// At least the norm of any state that a run has there, in the norm of the growth.
     pub(crate) norm: f64,
 }
 
@@ -57,7 +61,7 @@ pub(crate) struct Envelope {
 #[derive(Clone)]
 pub(crate) struct Sweep {
     pub(crate) march: March,
-    precision: f64,
+    pub(crate) precision: f64,
     /// For each form, at least what the inputs have added so far.
     gains: Vec<f64>,
     /// For each form, its latest magnitude and its largest.
@@ -90,6 +94,9 @@ impl Origin {
         };
         let (flat, size) = (starts.rows() + added.rows(), set.size());
         Self {
+            cost: vectors
+                .as_ref()
+                .map_or_else(Sparse::cost, |x| x.entries().len() / 8),
             vectors,
             ends: [
                 flat,
@@ -97,11 +104,9 @@ impl Origin {
                 flat + merged.rows() + errors.rows(),
             ],
             size,
-            ball: above(set.ball + set.drift, 1),
-            norm: above(
-                flow.growth.distortion * (size + set.ball + slack.0) + set.drift,
-                4,
-            ),
+            ball: set.ball,
+            drift: set.drift,
+            norm: above(flow.radius(set) + flow.growth.distortion * slack.0, 2),
             slack,
         }
     }
@@ -146,7 +151,11 @@ impl Sweep {
     pub(crate) fn new(forms: &Forms, set: &Set, precision: f64) -> Self {
         let count = forms.rows.rows();
         let magnitudes: Vec<_> = (0..count)
-            .map(|k| set.along(forms.rows.row(k)).magnitude())
+            .map(|k| {
+                let entries = forms.rows.row(k).iter().copied().enumerate();
+                let entries: Vec<_> = entries.filter(|x| x.1 != 0.0).collect();
+                set.along(&entries).magnitude()
+            })
             .collect();
         Self {
             march: March::new(Side::Rows, forms.rows.clone(), forms.errors.clone()),
@@ -199,11 +208,14 @@ impl Sweep {
         };
         let step = self.march.step(flow, end, target, budget)?;
 
-        let projections: Vec<_> = step
-            .motions
-            .iter()
-            .map(|(motion, _)| origin.project(&motion.terms))
-            .collect();
+        let (mut projections, mut bytes) = (Vec::with_capacity(count), flow.bytes());
+        for (motion, _) in &step.motions {
+            let terms = origin.project(&motion.terms);
+            flow.work += (terms.rows() * origin.cost) as u64;
+            bytes += 8 * terms.entries().len() + 16 * motion.terms.entries().len();
+            budget.check_memory(bytes)?;
+            projections.push(terms);
+        }
         let mut cells = 1;
         let mut bends = Vec::with_capacity(count);
         for (terms, (now, for_good)) in projections.iter().zip(tolerances) {
@@ -228,6 +240,7 @@ impl Sweep {
         let travel = blur * (flow.field.norm * states + flow.input_size);
         let mut bounds = Vec::with_capacity(count);
         for (k, terms) in projections.iter().enumerate() {
+            budget.check_memory(bytes + (cells + 1) * (16 * count + 8 * terms.cols()))?;
             let fixed = forms.feed[k] + travel * (length(forms.rows.row(k)) + forms.errors[k]);
             let bends = bends[k].map(|bend| bend / (cells * cells) as f64);
             let values = on_grid(terms, cells);
@@ -286,6 +299,7 @@ impl Sweep {
         let slack: f64 = (0..degree).map(|i| origin.slack(terms.row(i))).sum();
         let passing = growth
             * (defect * origin.norm
+                + (step.sizes[k] + defect) * origin.drift
                 + drift * (origin.norm + flow.reach(above(step.from + time, 1))))
             + size * (rounded * origin.size + origin.ball)
             + slack;
@@ -319,6 +333,7 @@ impl Sweep {
         let range = |k: usize| {
             let form = self.march.vectors.row(k);
             let error = length(form) * (rounding(form.len()) * origin.size + origin.ball)
+                + self.march.sizes[k] * origin.drift
                 + self.march.drift[k] * states;
             let radius = origin.spreads(values.row(k)).0
                 + origin.slack(form)

@@ -17,7 +17,7 @@ use super::linear::set::Set;
 use super::linear::sweep::Origin;
 use super::model::reset::Reset;
 use super::model::schedule::{Phase, Schedule, compare};
-use super::model::template::is_affine;
+use super::model::template::are_affine;
 use super::walk::{Course, Cursor, Walk};
 use crate::{Event, Flowpipe, Problem, Segment};
 use assumption::{Assumption, Verdict, widened};
@@ -37,8 +37,10 @@ pub(super) struct Pipe<'a> {
     stride: f64,
     /// How fast the lower and the upper bound of each form spread in the last stretch.
     speeds: Vec<Interval>,
-    /// The work from which a trap is tried again.
-    next_trap: u64,
+    /// For each term, about how wide its rest stays for ever, if a search for a trap has shown that.
+    lasting_rests: Vec<f64>,
+    /// The work and the time, from either of which a trap is tried again.
+    next_trap: (u64, f64),
     /// The work at which the search for a trap is given up.
     patience: u64,
     level: u32,
@@ -69,16 +71,17 @@ struct Attempt {
 impl<'a> Pipe<'a> {
     pub(super) fn new(problem: &Problem<'a>, budget: &Budget) -> Result<Self, Halt> {
         let system = problem.system;
-        let mut roots = system
+        let roots: Vec<_> = system
             .held()
             .iter()
             .filter_map(|x| x.law())
-            .chain(system.dynamics().iter().copied());
-        if system.jumps().is_empty() && roots.all(|x| is_affine(problem.graph, x)) {
+            .chain(system.dynamics().iter().copied())
+            .collect();
+        if system.jumps().is_empty() && are_affine(problem.graph, &roots) {
             return Err(NOT_AFFINE);
         }
-        let mut course = Course::new(Schedule::new(problem, true)?, problem.level);
-        let (set, axes) = course.first_set()?;
+        let mut course = Course::new(Schedule::new(problem, true, budget)?, problem.level);
+        let (set, axes) = course.first_set(budget)?;
         let phase = course.schedule.next(budget)?;
         let schedule = &course.schedule;
         let starts_affine = schedule.locations[phase.location].template.terms.count() == 0
@@ -100,7 +103,8 @@ impl<'a> Pipe<'a> {
             watched: problem.watched.len(),
             horizon: problem.horizon,
             speeds: Vec::new(),
-            next_trap: 0,
+            lasting_rests: Vec::new(),
+            next_trap: (0, 0.0),
             patience: 0,
             level: problem.level,
             stretches: 0,
@@ -131,7 +135,7 @@ impl<'a> Pipe<'a> {
             self.phase
                 .exit
                 .iter()
-                .try_for_each(|reset| reset.apply(&mut self.set, self.course.generators))?;
+                .try_for_each(|reset| reset.apply(&mut self.set, self.course.generators, budget))?;
             let cycle = self.course.schedule.cycle.take();
             if let Some(cycle) = cycle.filter(|_| self.is_trap_due()) {
                 self.try_trap(|pipe| pipe.trap_in_cycle(&cycle, budget))?;
@@ -149,7 +153,8 @@ impl<'a> Pipe<'a> {
     }
 
     fn is_trap_due(&self) -> bool {
-        self.horizon.is_infinite() && self.work() >= self.next_trap
+        let (work, time) = self.next_trap;
+        self.horizon.is_infinite() && (self.work() >= work || self.cursor.time >= time)
     }
 
     /// Reports a trap if one is found. The search takes a fixed share of all work.
@@ -158,7 +163,7 @@ impl<'a> Pipe<'a> {
         find: impl FnOnce(&mut Self) -> Result<Option<Vec<Interval>>, Halt>,
     ) -> Result<(), Halt> {
         let before = self.work();
-        self.patience = before + before.max(2_000_000);
+        self.patience = before + before.max(6_000_000);
         match find(self) {
             Ok(Some(ranges)) => {
                 let branches = [ranges].into_iter().chain(self.cursor.lingering.clone());
@@ -174,7 +179,8 @@ impl<'a> Pipe<'a> {
             Ok(None) | Err(Halt::Lost(_)) => {}
             Err(stop) => return Err(stop),
         }
-        self.next_trap = self.work() + ((self.work() - before) / 2).max(before / 8);
+        let pause = ((self.work() - before) / 2).max(before / 8);
+        self.next_trap = (self.work() + pause, 4.0 * self.cursor.time);
         Ok(())
     }
 
@@ -196,9 +202,15 @@ impl<'a> Pipe<'a> {
         self.course.work += 3 * template.terms.cost() + (now.len() * self.set.entries()) as u64;
         let present = Assumption::new(template, widened(&now, 0.0))
             .ok_or(Halt::Lost("a derivative may be undefined"))?;
-        let allowances = present.allowances(template, self.course.precision);
+        budget.check()?;
+        let mut allowances = present.allowances(template, self.course.precision);
+        budget.check()?;
         let is_straight = present.stays_exact(template);
         self.note_influence(&present, &allowances);
+        // No stretch need be far tighter than a trap can be.
+        for (allowance, rest) in allowances.iter_mut().zip(&self.lasting_rests) {
+            *allowance += 10.0 * self.course.precision.sqrt() * rest;
+        }
         self.speeds.resize(now.len(), Interval::ZERO);
 
         let start = self.time.enclosure().hi();
@@ -301,6 +313,7 @@ impl<'a> Pipe<'a> {
             duration: Some(duration),
             exit: Vec::new(),
         };
+        budget.check()?;
         self.course
             .linearize(phase.location, &assumption.enclosures);
         let (mut set, mut cursor, mut segments) =
@@ -349,9 +362,13 @@ impl<'a> Pipe<'a> {
         self.stretches += 1;
         let blames = present.blames(&location.template, allowances);
         for (k, blame) in blames.into_iter().enumerate().filter(|x| x.1 > 0.0) {
-            let spreads = self.set.starts.apply(location.forms.rows.row(k));
-            let pairs = self.influence.iter_mut().zip(&spreads[1..]);
-            pairs.for_each(|((_, sum), spread)| *sum += blame * spread.abs());
+            for ((_, sum), row) in self.influence.iter_mut().zip(1..) {
+                *sum += blame
+                    * location
+                        .template
+                        .estimate(k, self.set.starts.row(row))
+                        .abs();
+            }
         }
     }
 }

@@ -23,11 +23,22 @@ const TRIES: usize = 8;
 /// The most rounds until the bounds have settled.
 const MAX_ROUNDS: usize = 100_000;
 
+/// The search for a trap at rest is this many times less precise than the pipe.
+const ROUGHNESS: f64 = 16.0;
+
 /// The boxes on which terms are enclosed in the search for a trap.
 struct Search {
     domains: Vec<Vec<Interval>>,
-    /// By how much the boxes last had to grow.
-    growth: f64,
+    /// By how much the width of each side last had to grow, unless it was then extrapolated.
+    growths: Vec<f64>,
+}
+
+/// Where an assumption for all time leads.
+struct Consequence {
+    verdict: Verdict,
+    /// The ranges of the watched functions from now on, and those of the forms in the end.
+    ranges: Vec<Interval>,
+    limits: Vec<Interval>,
 }
 
 /// The hull of all ranges of some segments.
@@ -52,16 +63,36 @@ impl Hull {
 }
 
 impl Search {
-    /// Widens the boxes to what was reached. It is false if they seem to grow without end.
+    fn new(domains: Vec<Vec<Interval>>) -> Self {
+        let growths = Vec::new();
+        Self { domains, growths }
+    }
+
+    /// Widens the boxes to what was reached, and on to where they tend if they grow by a steady
+    /// ratio. It is false if they seem to grow without end.
     fn widen(&mut self, verdicts: &[Verdict], round: usize) -> bool {
-        let mut growth = 0.0_f64;
+        let old = self.domains.concat();
         for (domain, verdict) in self.domains.iter_mut().zip(verdicts) {
-            for (old, new) in domain.iter_mut().zip(widened(&verdict.reached, 0.02)) {
-                growth = growth.max(new.hull(*old).width() / old.width() - 1.0);
-                *old = old.hull(new);
-            }
+            let pairs = domain.iter_mut().zip(widened(&verdict.reached, 0.02));
+            pairs.for_each(|(side, new)| *side = side.hull(new));
         }
-        std::mem::replace(&mut self.growth, growth) > 1.1 * growth || round < 2
+        let new = self.domains.concat();
+        let growths = new.iter().zip(&old).map(|(a, b)| a.width() - b.width());
+        let before = std::mem::replace(&mut self.growths, growths.collect());
+        let share = |growths: &[f64]| {
+            let shares = growths.iter().zip(&new).map(|(x, side)| x / side.width());
+            shares.fold(0.0, f64::max)
+        };
+        let ratio = share(&self.growths) / share(&before);
+        if ratio < 0.9 {
+            let factor = ratio / (1.0 - ratio);
+            for (side, old) in self.domains.iter_mut().flatten().zip(old) {
+                let ends = [side.lo() - old.lo(), side.hi() - old.hi()];
+                *side = *side + Interval::new(factor * ends[0], factor * ends[1]);
+            }
+            self.growths.clear();
+        }
+        new.iter().all(|x| x.is_bounded()) && (ratio < 0.9 || before.is_empty() || round < 2)
     }
 }
 
@@ -72,63 +103,97 @@ impl Pipe<'_> {
         let now = self.course.schedule.locations[index]
             .template
             .ranges(&self.set);
-        let mut search = Search {
-            domains: vec![widened(&now, 0.02)],
-            growth: f64::INFINITY,
-        };
+        let mut search = Search::new(vec![widened(&now, 0.02)]);
+        let began = self.course.total_work();
+        self.lasting_rests.clear();
         for round in 0..TRIES {
-            let Some(assumption) = Assumption::new(
-                &self.course.schedule.locations[index].template,
-                search.domains[0].clone(),
-            ) else {
+            let Some(rough) = self.assume(&search.domains[0], ROUGHNESS * precision, budget)?
+            else {
                 break;
             };
-            self.course.linearize(index, &assumption.enclosures);
-            let mut set = self.set.clone();
-            set.leave_flow()?;
-            let mut walk = Walk::new(&self.course, &self.phase, &self.time, &set)?;
-            let room = self.patience.saturating_sub(self.course.total_work());
-            let location = &mut self.course.schedule.locations[index];
-            let Some(level) = halving_level(location, f64::INFINITY, budget)? else {
-                break;
-            };
-            location
-                .flow
-                .fit(16.0 * location.flow.duration(level), budget)?;
-            let Some(rest) = Rest::new(location, &set, level, precision, budget)? else {
-                break;
-            };
-            let origin = Origin::new(&mut location.flow, &set, Default::default());
-            let (mut verdict, mut hull, mut segments) =
-                (Verdict::default(), Hull::default(), Vec::new());
-            let mut cursor = Cursor {
-                lingering: None,
-                ..self.cursor
-            };
-            loop {
-                let envelope = walk.step(location, &origin, &mut cursor, &mut segments, budget)?;
-                verdict.check_step(&assumption, location, &envelope);
-                hull.take(&mut segments);
-                let march = &walk.sweep.march;
-                if walk.sweep.crudeness(&location.forms, &origin, &rest.always) < 1.0 {
-                    break;
-                } else if location.flow.work > room || !location.flow.fits(march.elapsed) {
-                    return Ok(None);
-                }
+            let location = &self.course.schedule.locations[index];
+            if round == 0
+                && let Some(late) = Assumption::new(&location.template, rough.limits)
+            {
+                self.lasting_rests = late.enclosures.iter().map(|x| x.rest.width()).collect();
             }
-            let forms = walk
-                .sweep
-                .ranges(&location.flow, &location.forms, &rest.always);
-            verdict.check(&assumption, &location.template, &forms);
-            if verdict.holds {
-                hull.add(&location.readout.ranges(forms, Interval::point(walk.now())));
-                location.readout.prolong(&mut hull.0);
-                return Ok((hull.0[self.watched] == Interval::ZERO).then_some(hull.0));
-            } else if !search.widen(&[verdict], round) {
+            if rough.verdict.holds {
+                let mut ranges = rough.ranges;
+                if (0..=self.watched).any(|i| location.readout.straddles(i, ranges[i])) {
+                    self.patience += 4 * (self.course.total_work() - began);
+                    let fine =
+                        self.assume(&widened(&rough.verdict.reached, 0.002), precision, budget)?;
+                    ranges = fine
+                        .filter(|x| x.verdict.holds)
+                        .map_or(ranges, |x| x.ranges);
+                }
+                return Ok((ranges[self.watched] == Interval::ZERO).then_some(ranges));
+            } else if !search.widen(&[rough.verdict], round) {
                 break;
             }
         }
         Ok(None)
+    }
+
+    /// Bounds all later time by the terms as they are on a box of the forms, if that settles.
+    fn assume(
+        &mut self,
+        domain: &[Interval],
+        precision: f64,
+        budget: &Budget,
+    ) -> Result<Option<Consequence>, Halt> {
+        let index = self.phase.location;
+        let template = &self.course.schedule.locations[index].template;
+        let Some(assumption) = Assumption::new(template, domain.to_vec()) else {
+            return Ok(None);
+        };
+        budget.check()?;
+        self.course.linearize(index, &assumption.enclosures);
+        let mut set = self.set.clone();
+        set.leave_flow()?;
+        let mut walk = Walk::new(&self.course, &self.phase, &self.time, &set)?;
+        walk.sweep.precision = precision;
+        let room = self.patience.saturating_sub(self.course.total_work());
+        let location = &mut self.course.schedule.locations[index];
+        let Some(level) = halving_level(location, f64::INFINITY, budget)? else {
+            return Ok(None);
+        };
+        location
+            .flow
+            .fit(16.0 * location.flow.duration(level), budget)?;
+        let Some(rest) = Rest::new(location, &set, level, precision, budget)? else {
+            return Ok(None);
+        };
+        let origin = Origin::new(&mut location.flow, &set, Default::default());
+        let (mut verdict, mut hull, mut segments) =
+            (Verdict::default(), Hull::default(), Vec::new());
+        let mut cursor = Cursor {
+            lingering: None,
+            ..self.cursor
+        };
+        loop {
+            let envelope = walk.step(location, &origin, &mut cursor, &mut segments, budget)?;
+            verdict.check_step(&assumption, location, &envelope);
+            hull.take(&mut segments);
+            let march = &walk.sweep.march;
+            if walk.sweep.crudeness(&location.forms, &origin, &rest.always) < 1.0 {
+                break;
+            } else if location.flow.work > room || !location.flow.fits(march.elapsed) {
+                return Ok(None);
+            }
+        }
+        let limits = walk
+            .sweep
+            .ranges(&location.flow, &location.forms, &rest.always);
+        verdict.check(&assumption, &location.template, &limits);
+        let now = Interval::point(walk.now());
+        hull.add(&location.readout.ranges(limits.iter().copied(), now));
+        location.readout.prolong(&mut hull.0);
+        Ok(Some(Consequence {
+            verdict,
+            ranges: hull.0,
+            limits,
+        }))
     }
 
     /// The ranges from now on, at the start of a cycle of phases.
@@ -152,10 +217,7 @@ impl Pipe<'_> {
         let domains = own
             .chain(resets.iter().copied())
             .map(|x| widened(&x.ranges(&self.set), 0.02));
-        let mut search = Search {
-            domains: domains.collect(),
-            growth: f64::INFINITY,
-        };
+        let mut search = Search::new(domains.collect());
         self.course.schedule.locations[locations[0]]
             .forms
             .read
@@ -275,7 +337,7 @@ impl Pipe<'_> {
                     );
                     slot += 1;
                 }
-                linear.apply(set, self.course.generators)?;
+                linear.apply(set, self.course.generators, budget)?;
             }
             time = phase.end(&time)?;
         }

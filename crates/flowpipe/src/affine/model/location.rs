@@ -39,6 +39,14 @@ pub(crate) struct Location {
     pub(crate) rows: Vec<Row>,
 }
 
+impl Location {
+    pub(crate) fn bytes(&self) -> usize {
+        // The template and the exact rows are about as large as the field.
+        let own = 2 * self.flow.field.bytes() + 8 * self.forms.rows.entries().len();
+        own + self.flow.bytes() + self.template.terms.bytes()
+    }
+}
+
 /// The expressions of a location.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Setting {
@@ -69,12 +77,10 @@ impl Model<'_> {
         tenure: Tenure,
         budget: &Budget,
     ) -> Result<Location, Halt> {
-        let mut terms = Vec::new();
-        let rows = self
-            .rows(&setting.derivatives, &mut terms)
-            .ok_or(NOT_AFFINE)?;
+        let (rows, terms) = self.rows(&setting.derivatives, budget)?;
         let (readout, terms, outputs, floors) =
             self.readout(setting, &terms, watched).ok_or(NOT_AFFINE)?;
+        budget.check()?;
         let mut reduction = Reduction::new(&mut self.graph, rows, outputs);
         if tenure != Tenure::Passing {
             reduction.slice(self.one);
@@ -140,7 +146,11 @@ impl Model<'_> {
             disturbances: self.disturbances(),
             one: place(self.one),
         };
+        // The forms and the inputs are dense, and each has a few copies.
+        let vectors = outputs.len() + template.input_count();
+        budget.check_memory(self.graph.bytes() + template.terms.bytes() + 48 * n * vectors)?;
         let (field, inputs) = template.linearized(&[]);
+        budget.check()?;
         let (mut forms, mut feed) = (
             IntervalMatrix::point(Matrix::zeros(outputs.len(), n)),
             Vec::new(),
@@ -219,11 +229,12 @@ impl Model<'_> {
         let terms = Terms::new(&mut self.graph, &outputs.split_off(watched.len() + 1));
         let mut floors = vec![f64::INFINITY; forms.len()];
         for (watched, reads) in watched.iter().zip(&reads) {
-            for &(k, offset) in reads {
+            for &(k, line) in reads {
+                let [factor, offset] = line.map(|x| self.value(x).mid());
                 let distances = watched
                     .thresholds
                     .iter()
-                    .map(|&x| (x.mid() - self.value(offset).mid()).abs());
+                    .map(|&x| ((x.mid() - offset) / factor).abs());
                 floors[k] = distances.filter(|&x| x > 0.0).fold(floors[k], f64::min);
             }
         }

@@ -8,25 +8,39 @@ pub(super) mod location;
 mod neutral;
 pub(super) mod reset;
 pub(super) mod schedule;
+mod starts;
 pub(super) mod template;
 pub(super) mod terms;
 mod timers;
+mod units;
 
 use std::collections::{BTreeMap, HashMap};
 
 use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Unary};
-use ode_system::System;
+use ode_system::{Role, System};
+use work_budget::Budget;
 
+use super::halt::{Halt, NOT_AFFINE};
 use crate::Problem;
 use timers::{Outlook, Timers, When};
 
 /// A linear form: the coefficient of each coordinate or disturbance that it reads.
 type Row = BTreeMap<usize, Expr>;
 
+/// About what one entry of the field takes, in all the forms that a location keeps of it.
+const ENTRY_BYTES: usize = 200;
+
+/// Some terms that are not affine, in the order in which they were met.
+#[derive(Default)]
+struct TermList {
+    list: Vec<Expr>,
+    places: HashMap<Expr, usize>,
+}
+
 /// What stays the same at all times.
 pub(super) struct Model<'a> {
     pub(super) system: &'a System,
-    graph: Graph,
+    pub(super) graph: Graph,
     /// The timers at time 0.
     timers: Timers,
     /// Whether nonlinear terms and guards are kept, as inputs that come after the disturbances.
@@ -148,7 +162,23 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// Expressions as they are while the timers decide alike.
+    /// The derivatives as they are while the timers decide alike.
+    fn resolve_field(&mut self, timers: &Timers, outlook: &mut Outlook) -> Vec<Expr> {
+        if timers.is_empty() {
+            return self.derivatives.clone();
+        }
+        let (signals, time) = (&self.signals, self.system.variable_with(Role::Time));
+        // Signals of different timers can be the same coordinate, so only those of the time itself
+        // may go into a switch.
+        let roots = self.graph.rewrite(&self.derivatives, |graph, old, _| {
+            let signal = *signals.get(&old)?;
+            (graph.inputs_of(&[old]) == [time?]).then_some(signal)
+        });
+        let signal = |old| signals.get(&old).copied();
+        timers.decide_field(&mut self.graph, &roots, signal, outlook)
+    }
+
+    /// Any other expressions as they are while the timers decide alike.
     fn resolve(
         &mut self,
         roots: &[Expr],
@@ -164,13 +194,13 @@ impl<'a> Model<'a> {
             signals
                 .get(&old)
                 .copied()
-                .or_else(|| timers.decide(graph, old, op, when, outlook))
+                .or_else(|| timers.decide(graph, op, when, outlook))
         })
     }
 
     /// An expression as a linear form, if it is one and is defined. If the model takes terms, they
     /// are added to `terms`.
-    fn row(&mut self, expr: Expr, mut terms: Option<&mut Vec<Expr>>) -> Option<Row> {
+    fn row(&mut self, expr: Expr, mut terms: Option<&mut TermList>) -> Option<Row> {
         let form = self.graph.linear_form(expr);
         let (own, count) = (
             self.system.state().len() + self.system.held().len(),
@@ -184,8 +214,10 @@ impl<'a> Model<'a> {
             Op::Input(i) => Some((i as usize - count, coefficient)),
             _ => {
                 let terms = terms.as_mut().filter(|_| self.takes_terms)?;
-                let index = terms.iter().position(|&x| x == term).unwrap_or(terms.len());
-                terms.extend((index == terms.len()).then_some(term));
+                let index = *terms.places.entry(term).or_insert(terms.list.len());
+                terms
+                    .list
+                    .extend((index == terms.list.len()).then_some(term));
                 Some((self.one + 1 + count + index, coefficient))
             }
         };
@@ -196,14 +228,22 @@ impl<'a> Model<'a> {
             .then_some(row)
     }
 
-    /// The row of each coordinate, given the derivatives of those before the constant.
-    fn rows(&mut self, derivatives: &[Expr], terms: &mut Vec<Expr>) -> Option<Vec<Row>> {
-        let mut rows = derivatives
-            .iter()
-            .map(|&x| self.row(x, Some(terms)))
-            .collect::<Option<Vec<_>>>()?;
+    /// The row of each coordinate, given the derivatives of those before the constant, and the
+    /// terms that the rows read.
+    fn rows(
+        &mut self,
+        derivatives: &[Expr],
+        budget: &Budget,
+    ) -> Result<(Vec<Row>, Vec<Expr>), Halt> {
+        let (mut rows, mut terms, mut entries) = (Vec::new(), TermList::default(), 0);
+        for &derivative in derivatives {
+            let row = self.row(derivative, Some(&mut terms)).ok_or(NOT_AFFINE)?;
+            entries += row.len();
+            budget.check_memory(self.graph.bytes() + ENTRY_BYTES * entries)?;
+            rows.push(row);
+        }
         rows.resize(self.size(), Row::new());
-        Some(rows)
+        Ok((rows, terms.list))
     }
 
     fn value(&self, constant: Expr) -> Interval {

@@ -1,10 +1,11 @@
 //! Changes of the coordinates that take no time.
 
 use ode_enclosure::{Binary, Expr, Interval};
+use work_budget::Budget;
 
-use super::Model;
 use super::template::Template;
 use super::terms::{Enclosure, Terms};
+use super::{Model, TermList};
 use crate::affine::halt::{Halt, NOT_AFFINE, UNTIMED_JUMP};
 use crate::affine::linear::norms::total_length;
 use crate::affine::linear::set::Set;
@@ -44,7 +45,7 @@ impl Reset {
     }
 
     /// Applies it to a set, which keeps at most `most` added generators.
-    pub(crate) fn apply(&self, set: &mut Set, most: usize) -> Result<(), Halt> {
+    pub(crate) fn apply(&self, set: &mut Set, most: usize, budget: &Budget) -> Result<(), Halt> {
         match self {
             Self::Shift(moves) => moves.iter().for_each(|&(axis, by)| set.shift(axis, by)),
             Self::Map { matrix, noise, .. } => {
@@ -60,6 +61,7 @@ impl Reset {
                 set.add(
                     &Matrix::from_entries(used.len(), noise.cols(), used.concat()),
                     most,
+                    budget,
                 )?;
             }
             Self::Curved(template, targets) => {
@@ -67,7 +69,7 @@ impl Reset {
                 if !enclosures.iter().all(|x| x.rest.is_bounded()) {
                     return Err(Halt::Lost("a new value may be undefined"));
                 }
-                Self::linearized(template, targets, &enclosures).apply(set, most)?;
+                Self::linearized(template, targets, &enclosures).apply(set, most, budget)?;
             }
             Self::Guard(template) => {
                 if template.terms.enclose(&template.ranges(set))[0].range != Interval::ZERO {
@@ -95,7 +97,7 @@ impl Model<'_> {
         let mut rows: Vec<_> = (0..self.size())
             .map(|i| [vec![(i, Interval::ONE)], Vec::new()])
             .collect();
-        let (mut terms, mut ranges, two) = (Vec::new(), Vec::new(), self.graph.integer(2));
+        let (mut terms, mut ranges, two) = (TermList::default(), Vec::new(), self.graph.integer(2));
         for &(i, [mut value, greatest]) in values {
             if value != greatest {
                 let width = self.graph.binary(Binary::Sub, greatest, value);
@@ -108,6 +110,7 @@ impl Model<'_> {
             let row = self.row(value, Some(&mut terms))?;
             rows[i] = self.numbers(&row, self.units[i], |j| (j, self.units[j]));
         }
+        let terms = terms.list;
         for (k, (i, radius)) in (self.disturbances() + terms.len()..).zip(ranges) {
             rows[i][1].push((k, radius));
         }

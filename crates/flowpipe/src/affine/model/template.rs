@@ -8,7 +8,7 @@ use super::terms::{Enclosure, Terms};
 use super::{Model, Row};
 use crate::affine::linear::set::Set;
 use crate::affine::linear::sparse::{Entries, Sparse};
-use crate::linalg::{IntervalMatrix, Matrix};
+use crate::linalg::IntervalMatrix;
 
 /// A linear form in numbers: its entries for the coordinates, and those for the inputs.
 pub(super) type Numbers = [Entries; 2];
@@ -29,8 +29,8 @@ pub(super) struct Split {
     /// The expressions. Their inputs are the forms.
     pub(super) outputs: Vec<Expr>,
     pub(super) forms: Vec<Row>,
-    /// For each expression, the forms that it reads, each with a constant that is added to it.
-    pub(super) reads: Vec<Vec<(usize, Expr)>>,
+    /// For each expression, the forms that it reads, each with a factor and an offset.
+    pub(super) reads: Vec<Vec<(usize, [Expr; 2])>>,
 }
 
 impl Template {
@@ -38,16 +38,7 @@ impl Template {
     /// of its terms hold. The rest of each term becomes an input.
     pub(crate) fn linearized(&self, enclosures: &[Enclosure]) -> (Sparse, IntervalMatrix) {
         let (n, mut rows) = (self.rows.len(), Vec::new());
-        let indices = self
-            .rows
-            .iter()
-            .chain(&self.forms)
-            .flat_map(|row| &row[1])
-            .map(|x| x.0 + 1);
-        let mut inputs = IntervalMatrix::point(Matrix::zeros(
-            indices.fold(self.disturbances, usize::max),
-            n,
-        ));
+        let mut columns: BTreeMap<usize, Entries> = BTreeMap::new();
         for (i, [own, drives]) in self.rows.iter().enumerate() {
             let mut sums = [own.iter().copied().collect(), BTreeMap::new()];
             let mut add = |side: usize, j: usize, x: Interval| {
@@ -77,19 +68,50 @@ impl Template {
                 }
             }
             let [entries, drives] = sums;
-            drives.into_iter().for_each(|(k, x)| inputs.set(k, i, x));
+            for (k, x) in drives {
+                columns.entry(k).or_default().push((i, x));
+            }
             rows.push(entries.into_iter().collect());
         }
-        (Sparse::new(n, rows), inputs)
+        let own = |k| columns.remove(&k).unwrap_or_default();
+        let mut kept: Vec<_> = (0..self.disturbances).map(own).collect();
+        // The other inputs that drive only one coordinate add up to one.
+        let mut alone = BTreeMap::new();
+        for column in columns.into_values() {
+            match column[..] {
+                [(i, x)] => {
+                    let sum = alone.entry(i).or_insert(Interval::ZERO);
+                    *sum = *sum + x.abs();
+                }
+                _ => kept.push(column),
+            }
+        }
+        kept.extend(alone.into_iter().map(|entry| vec![entry]));
+        (Sparse::new(n, rows), Sparse::new(n, kept).dense())
+    }
+
+    /// At least the number of inputs that [`Self::linearized`] gives a field.
+    pub(super) fn input_count(&self) -> usize {
+        let mut uses = vec![0; self.disturbances + self.terms.count()];
+        (self.rows.iter().flat_map(|row| &row[1])).for_each(|x| uses[x.0] += 1);
+        let shared = uses.iter().filter(|&&count| count > 1).count();
+        self.disturbances + shared + self.terms.count().min(self.rows.len())
+    }
+
+    /// About the value of a form on a vector.
+    pub(crate) fn estimate(&self, form: usize, vector: &[f64]) -> f64 {
+        let entries = self.forms[form][0].iter();
+        entries.map(|&(j, x)| x.mid() * vector[j]).sum()
     }
 
     /// The range of each form over a set.
     pub(crate) fn ranges(&self, set: &Set) -> Vec<Interval> {
         let (radius, unit) = (Interval::point(set.radius()), Interval::new(-1.0, 1.0));
         let range = |[entries, drives]: &Numbers| {
-            let (mut form, mut rest) = (vec![0.0; self.rows.len()], Interval::ZERO);
+            let (mut form, mut rest) = (Vec::new(), Interval::ZERO);
             for &(j, x) in entries {
-                (form[j], rest) = (x.mid(), rest + unit * Interval::point(x.radius()) * radius);
+                form.push((j, x.mid()));
+                rest = rest + unit * Interval::point(x.radius()) * radius;
             }
             drives
                 .iter()
@@ -123,19 +145,16 @@ impl Model<'_> {
             for part in affine_parts(&self.graph, root) {
                 let mut row = self.row(part, None)?;
                 let offset = row.remove(&self.one).unwrap_or(Expr::ZERO);
-                if row.is_empty() {
-                    // As a constant it would settle a tie of a switch that Filippov leaves open.
-                    if self.takes_terms {
-                        return None;
-                    }
+                let Some(factor) = self.normalise(&mut row) else {
                     parts.insert(part, offset);
                     continue;
-                }
+                };
                 let k = *indices.entry(row.clone()).or_insert(forms.len());
                 forms.extend((k == forms.len()).then_some(row));
                 let input = self.graph.input(k);
-                parts.insert(part, self.graph.binary(Binary::Add, input, offset));
-                reads.push((k, offset));
+                let scaled = self.graph.binary(Binary::Mul, factor, input);
+                parts.insert(part, self.graph.binary(Binary::Add, scaled, offset));
+                reads.push((k, [factor, offset]));
             }
         }
         let outputs = self
@@ -147,11 +166,32 @@ impl Model<'_> {
             reads,
         })
     }
+
+    /// Takes a factor out of a row, so that its multiples become one form. `None` if it is empty.
+    fn normalise(&mut self, row: &mut Row) -> Option<Expr> {
+        let lead = *row.values().next()?;
+        if self.graph.exact(lead).is_none() || !(Interval::ONE / self.value(lead)).is_bounded() {
+            return Some(Expr::ONE);
+        }
+        (row.values_mut()).for_each(|x| *x = self.graph.binary(Binary::Div, *x, lead));
+        Some(lead)
+    }
 }
 
-/// Whether an expression is affine as it is written.
-pub(crate) fn is_affine(graph: &Graph, expr: Expr) -> bool {
-    graph.constant(expr).is_some() || affine_parts(graph, expr) == [expr]
+/// Whether some expressions are affine as they are written.
+pub(crate) fn are_affine(graph: &Graph, roots: &[Expr]) -> bool {
+    let is_affine = |part| graph.constant(part).is_some() || is_linear(graph, graph.op(part));
+    graph.parts(roots).into_iter().all(is_affine)
+}
+
+fn is_linear(graph: &Graph, op: Op<Expr>) -> bool {
+    let is_constant = |x| graph.constant(x).is_some();
+    match op {
+        Op::Input(_) | Op::Unary(Unary::Neg, _) | Op::Binary(Binary::Add | Binary::Sub, ..) => true,
+        Op::Binary(Binary::Mul, a, b) => is_constant(a) || is_constant(b),
+        Op::Binary(Binary::Div, _, b) => is_constant(b),
+        _ => false,
+    }
 }
 
 /// The affine parts of an expression that vary, and are it or an operand of a part that is not.
@@ -164,15 +204,7 @@ fn affine_parts(graph: &Graph, root: Expr) -> Vec<Expr> {
         .filter(|&x| !is_constant(x))
     {
         let op = graph.op(part);
-        let is_linear = match op {
-            Op::Input(_) | Op::Unary(Unary::Neg, _) | Op::Binary(Binary::Add | Binary::Sub, ..) => {
-                true
-            }
-            Op::Binary(Binary::Mul, a, b) => is_constant(a) || is_constant(b),
-            Op::Binary(Binary::Div, _, b) => is_constant(b),
-            _ => false,
-        };
-        if is_linear && op.operands().all(|x| is_constant(x) || affine.contains(&x)) {
+        if is_linear(graph, op) && op.operands().all(|x| is_constant(x) || affine.contains(&x)) {
             affine.insert(part);
         } else {
             found.extend(op.operands().filter(|x| affine.contains(x)));

@@ -7,6 +7,8 @@ use ode_enclosure::{Binary, Expr, Graph, Interval, Op, Tape, Unary};
 /// Some functions, children first. Their inputs are the forms.
 pub(crate) struct Terms {
     nodes: Vec<Node>,
+    /// Each gives a smooth function and its first two derivatives.
+    curves: Vec<Tape>,
     roots: Vec<usize>,
     /// The forms that each reads.
     reads: Vec<Vec<usize>>,
@@ -14,8 +16,8 @@ pub(crate) struct Terms {
 
 enum Node {
     Constant(Interval),
-    /// A smooth function of one operand. The tape gives it and its first two derivatives.
-    Curve(Tape, usize),
+    /// One of the curves, and its operand.
+    Curve(usize, usize),
     Other(Op<usize>),
 }
 
@@ -39,6 +41,7 @@ impl Terms {
             _ => None,
         });
         let (mut nodes, mut places) = (Vec::new(), HashMap::new());
+        let (mut curves, mut known) = (Vec::new(), HashMap::new());
         for part in graph.parts(&roots) {
             let (x, op) = (graph.input(0), graph.op(part));
             let curve = match op {
@@ -55,13 +58,14 @@ impl Terms {
             nodes.push(match (graph.constant(part), curve) {
                 (Some(value), _) => Node::Constant(value),
                 (_, Some((op, operand))) => {
-                    let function = graph.apply(op);
-                    let slope = graph.partial_derivatives(&[function], 0)[0];
-                    let curvature = graph.partial_derivatives(&[slope], 0)[0];
-                    Node::Curve(
-                        Tape::new(graph, 1, &[function, slope, curvature]),
-                        places[&operand],
-                    )
+                    let index = *known.entry(op).or_insert_with(|| {
+                        let function = graph.apply(op);
+                        let slope = graph.partial_derivatives(&[function], 0)[0];
+                        let curvature = graph.partial_derivatives(&[slope], 0)[0];
+                        curves.push(Tape::new(graph, 1, &[function, slope, curvature]));
+                        curves.len() - 1
+                    });
+                    Node::Curve(index, places[&operand])
                 }
                 _ => Node::Other(op.map(|operand| places[&operand])),
             });
@@ -71,6 +75,7 @@ impl Terms {
             reads: roots.iter().map(|&root| graph.inputs_of(&[root])).collect(),
             roots: roots.iter().map(|root| places[root]).collect(),
             nodes,
+            curves,
         }
     }
 
@@ -80,6 +85,11 @@ impl Terms {
 
     pub(crate) fn reads(&self, term: usize) -> &[usize] {
         &self.reads[term]
+    }
+
+    /// What it takes, with a few results of [`Self::enclose`].
+    pub(crate) fn bytes(&self) -> usize {
+        200 * self.nodes.len() + 600 * self.roots.len()
     }
 
     /// What [`Self::enclose`] costs, in about nanoseconds.
@@ -93,7 +103,7 @@ impl Terms {
         for node in &self.nodes {
             let (mut value, range) = match *node {
                 Node::Constant(value) => (Enclosure::flat(value), value),
-                Node::Curve(ref tape, operand) => curve(tape, &values[operand], forms),
+                Node::Curve(index, operand) => curve(&self.curves[index], &values[operand], forms),
                 Node::Other(Op::Input(k)) => {
                     let range = forms[k as usize];
                     (

@@ -22,11 +22,15 @@ struct Timer {
     is_mode: bool,
 }
 
-/// Whether comparisons are decided at an instant, or just after it.
+/// Where comparisons are decided.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum When {
+    /// At an instant.
     At,
+    /// Just after it.
     After,
+    /// Just after it, and for all states nearby. A lasting tie is not decided.
+    Around,
 }
 
 /// For how long some comparisons stay as they were decided.
@@ -36,8 +40,6 @@ pub(crate) struct Outlook {
     pub(crate) change: Option<Exact>,
     /// A free timer may yet change one.
     pub(crate) is_pending: bool,
-    /// One is a lasting tie, at which Filippov's solutions may take either side.
-    pub(crate) has_tie: bool,
 }
 
 /// The order of two exact numbers, if their difference is exact too.
@@ -49,6 +51,15 @@ pub(crate) fn compare(a: &Exact, b: &Exact) -> Option<Ordering> {
         .minus(b)
         .map_or_else(|| a.enclosure() - b.enclosure(), |x| x.enclosure());
     (!difference.contains(0.0)).then(|| difference.lo().total_cmp(&0.0))
+}
+
+/// Whether the value of an operation can jump.
+fn is_switch(op: Op<Expr>) -> bool {
+    matches!(
+        op,
+        Op::Binary(Binary::Less | Binary::ClearlyLess | Binary::Atan2, ..)
+            | Op::Unary(Unary::Floor | Unary::OpenFloor, _)
+    )
 }
 
 impl Timers {
@@ -146,13 +157,11 @@ impl Timers {
             self.0.values().map(|x| x.derivative).collect(),
             Outlook::default(),
         );
-        let rates = graph.rewrite(&derivatives, |graph, old, op| {
-            self.decide(graph, old, op, When::After, &mut outlook)
-        });
+        let rates = self.decide_field(graph, &derivatives, |_| None, &mut outlook);
         for (timer, rate) in self.0.values_mut().zip(rates) {
             timer.rate = graph.exact(rate)?.clone();
         }
-        (!outlook.has_tie).then_some(())
+        Some(())
     }
 
     /// Lets some time pass.
@@ -186,52 +195,81 @@ impl Timers {
         Some(sums)
     }
 
+    /// Derivatives as they are from now on, with each `signal` replaced.
+    ///
+    /// Filippov's solutions mix the velocities of all nearby states, where the timers have other
+    /// values. So a switch is either decided for all of those, or gets no value put in but the mode.
+    pub(crate) fn decide_field(
+        &self,
+        graph: &mut Graph,
+        derivatives: &[Expr],
+        signal: impl Fn(Expr) -> Option<Expr>,
+        outlook: &mut Outlook,
+    ) -> Vec<Expr> {
+        let nearby = graph.rewrite(derivatives, |graph, old, op| {
+            if let Op::Input(_) = op {
+                let mode = self.of(graph, old).filter(|x| x.is_mode)?;
+                return Some(graph.number(mode.value.clone()));
+            }
+            let parts = graph.parts(&self.sides(graph, op)?);
+            let is_open = |&x: &Expr| graph.constant(x).is_none() && is_switch(graph.op(x));
+            if parts.iter().any(is_open) {
+                return None;
+            }
+            self.decide(graph, op, When::Around, outlook)
+        });
+        graph.rewrite(&nearby, |graph, old, op| {
+            if is_switch(op) {
+                return Some(old);
+            }
+            signal(old).or_else(|| self.decide(graph, op, When::After, outlook))
+        })
+    }
+
+    /// What a comparison or a kink compares, if that reads only timers.
+    fn sides(&self, graph: &Graph, op: Op<Expr>) -> Option<[Expr; 2]> {
+        let sides = match op {
+            Op::Binary(Binary::Less | Binary::Min | Binary::Max, a, b) => [a, b],
+            Op::Unary(Unary::Abs | Unary::Floor, a) => [a, Expr::ZERO],
+            _ => return None,
+        };
+        let inputs = graph.inputs_of(&sides);
+        inputs.iter().all(|&i| self.contains(i)).then_some(sides)
+    }
+
+    /// The value of an input that is a timer and stands still.
+    fn still(&self, graph: &mut Graph, op: Op<Expr>) -> Option<Expr> {
+        let Op::Input(i) = op else { return None };
+        let timer = self.0.get(&(i as usize))?;
+        (timer.derivative == Expr::ZERO).then(|| graph.number(timer.value.clone()))
+    }
+
     /// A rule for [`Graph::rewrite`]. It puts in the timers that stand still, and decides each
     /// comparison and kink that is affine in the others.
     pub(crate) fn decide(
         &self,
         graph: &mut Graph,
-        old: Expr,
         op: Op<Expr>,
         when: When,
         outlook: &mut Outlook,
     ) -> Option<Expr> {
-        let (a, b) = match op {
-            Op::Input(_) => {
-                let timer = self.of(graph, old).filter(|x| x.derivative == Expr::ZERO)?;
-                return Some(graph.number(timer.value.clone()));
-            }
-            Op::Binary(Binary::Less | Binary::Min | Binary::Max, a, b) => (a, b),
-            Op::Unary(Unary::Abs | Unary::Floor, a) => (a, Expr::ZERO),
-            _ => return None,
+        let Some([a, b]) = self.sides(graph, op) else {
+            return self.still(graph, op);
         };
-        // With a timer's value put in, this folds into a comparison that has lost its lasting tie.
-        let folds =
-            |x, y| matches!(graph.op(x), Op::Unary(Unary::Floor, _)) && graph.constant(y).is_some();
-        outlook.has_tie |=
-            matches!(op, Op::Binary(Binary::Less, ..)) && (folds(a, b) || folds(b, a));
-        if !graph.inputs_of(&[a, b]).iter().all(|&i| self.contains(i)) {
-            return None;
-        }
-        let is_jump = matches!(
-            op,
-            Op::Binary(Binary::Less, ..) | Op::Unary(Unary::Floor, _)
-        );
-        let may_slide = is_jump
-            && graph
-                .inputs_of(&[old])
-                .iter()
-                .any(|i| self.0.get(i).is_none_or(|x| !x.is_mode));
         let mut is_less = |graph: &mut Graph, b| {
             let difference = graph.binary(Binary::Sub, a, b);
-            let order = match graph.constant(difference) {
+            let difference = graph.rewrite(&[difference], |graph, _, op| self.still(graph, op))[0];
+            let (at, after) = match graph.constant(difference) {
                 Some(_) => graph
                     .compare(difference, Expr::ZERO)
                     .map(|order| (order, order)),
                 None => self.sign(graph, difference, outlook),
-            };
-            outlook.has_tie |= may_slide && order.is_none_or(|(_, after)| after.is_eq());
-            order.map(|(at, after)| if when == When::At { at } else { after }.is_lt())
+            }?;
+            match when {
+                When::At => Some(at.is_lt()),
+                When::Around if after.is_eq() => None,
+                When::After | When::Around => Some(after.is_lt()),
+            }
         };
         if let Op::Unary(Unary::Floor, _) = op {
             // It is the whole number that the argument is not below, while below the next.
@@ -246,7 +284,6 @@ impl Timers {
                 is_less(graph, at),
                 is_less(graph, above),
             );
-            outlook.has_tie |= may_slide && near.is_none();
             return (!low? && high?).then_some(if falls? { below } else { at });
         }
         let is_less = is_less(graph, b)?;

@@ -153,6 +153,7 @@ impl<'a> PipeProver<'a> {
                 extent: &self.subject.extent,
                 level: task.level,
             };
+            let room = turn.budget.room(turn.elsewhere + self.bytes())?;
             let flowpipe = loop {
                 let Some(&(name, _, start)) = KINDS.get(self.kind) else {
                     return Ok(false);
@@ -160,7 +161,7 @@ impl<'a> PipeProver<'a> {
                 match turn
                     .budget
                     .allows(name)
-                    .then(|| start(&problem, turn.budget))
+                    .then(|| turn.budget.within(room, |budget| start(&problem, budget)))
                 {
                     Some(Ok(Some(flowpipe))) => break flowpipe,
                     Some(Err(stop)) => return Err(stop),
@@ -215,7 +216,8 @@ impl<'a> PipeProver<'a> {
                 * if has_helped || task.depth == 0 { 10 } else { 1 };
         let is_due =
             task.reached.is_none() && task.depth.is_multiple_of(3) && task.level <= task.depth / 3;
-        let is_raised = is_cheap && (has_helped || is_due);
+        // A linearised pipe can tell which of the two it needs.
+        let is_raised = is_cheap && (has_helped || is_due) && KINDS[self.kind].0 != "linearized";
         let reached = Some(failure.time);
         let halves = (failure
             .split_axis

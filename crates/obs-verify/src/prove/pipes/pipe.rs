@@ -132,7 +132,7 @@ impl<'a> Pipe<'a> {
         while !self.has_ended && done(self) < slice {
             budget.check()?;
             self.work += 200;
-            match self.flowpipe.advance(budget)? {
+            match budget.within(room, |budget| self.flowpipe.advance(budget))? {
                 Event::Segment(segment) => self.read(&segment),
                 Event::Trap(trap) => {
                     self.trap = Some(trap.clone());
@@ -177,6 +177,7 @@ impl<'a> Pipe<'a> {
         if 16 * self.unjudged > self.judge.size() {
             self.judge_parts(Some(segment));
         }
+        self.patience = self.patience.max(self.flowpipe.settling_time());
         if self.judge.now() > self.patience {
             let part = self.task.parts.first().copied();
             let straddle =

@@ -149,6 +149,17 @@ impl<'a> Search<'a> {
         witness
     }
 
+    /// A run that is taken to violate the formula, with its values brought within their ranges.
+    pub(crate) fn adopt(&self, run: &Witness) -> Option<Witness> {
+        let trial = Trial::of(run).tidy_within(&self.arena, usize::MAX)?;
+        let pieces = trial.pieces();
+        Some(Witness {
+            repeat: trial.repeat,
+            time: run.time.filter(|_| run.repeat.is_none()),
+            ..Witness::new(trial.initial, pieces)
+        })
+    }
+
     fn climb_in_turn(&mut self, until: u64, eager: bool, budget: &Budget) {
         let mut judge = Judge::new(&self.arena, budget, until);
         while self.spent + judge.work() < until && !budget.is_spent() {
