@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: measures speed and memory side by side, and prints Markdown tables.
 
+mod affine;
 mod automata;
 mod build;
 mod cases;
@@ -28,6 +29,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("verification", verification::run),
     ("scaling", verification::scaling),
     ("flowstar", flowstar::run),
+    ("affine", affine::run),
     ("synthesis", synthesis::run),
     ("enclosure", enclosure::run),
     ("automata", automata::run),
