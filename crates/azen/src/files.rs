@@ -37,7 +37,7 @@ pub(crate) struct OutputFile {
 
 impl OutputFile {
     /// Checks that `path` can be written, and is neither one of the `inputs` nor another output.
-    pub(crate) fn new(path: &Path, inputs: &[&Path]) -> Result<Self, Diagnostic> {
+    pub(crate) fn new(path: &Path, inputs: &[PathBuf]) -> Result<Self, Diagnostic> {
         // Writing goes through a symbolic link instead of replacing it.
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         if inputs

@@ -14,7 +14,7 @@ use crate::{console, files};
 pub(crate) struct Selection {
     /// The model file or a SpaceEx model, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
-    pub(crate) model: PathBuf,
+    model: PathBuf,
     /// Take this spec of the file instead of all; may be repeated
     #[arg(long, value_name = "NAME")]
     spec: Vec<String>,
@@ -41,6 +41,11 @@ impl Reading {
     /// Reads a model whose runs are all that matters, and shows its warnings.
     pub(crate) fn model(&self, path: &Path) -> Result<Model, Diagnostic> {
         read(&self.of(path, true), files::read_text(path)?, None)
+    }
+
+    /// The files of the model at `path`, which no output may replace.
+    pub(crate) fn files(&self, path: &Path) -> [PathBuf; 2] {
+        [path.to_owned(), self.of(path, false).config()]
     }
 
     /// These options for the model at `path`, which may be read for other formulas than its own.
@@ -75,6 +80,11 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl Selection {
+    /// The files of the model, which no output may replace.
+    pub(crate) fn files(&self) -> [PathBuf; 2] {
+        self.reading.files(&self.model)
+    }
+
     /// All that gives a model its meaning, whatever its file is called and its lines end in.
     pub(crate) fn identity(&self, model: &Model) -> String {
         let lines = Vec::from_iter(model.source().text().trim().lines());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use buchi_game::PgFile;
 use ltl_syntax::Formula;
-use symbolic_model::{Controller, Grid, System};
+use symbolic_model::{Controller, Grid, Plant, System};
 
 use crate::budget::{Budget, Stop};
 use crate::decide::Decision;
@@ -35,12 +35,7 @@ impl<'s> Verifier<'s> {
     /// If it has inputs that no law sets, or if its grid is too fine. The paper's method needs a
     /// grid.
     pub fn new(system: &'s System, options: Options) -> Result<Self, Error> {
-        if let Some(input) = system.held().iter().find(|held| held.law().is_none()) {
-            return Err(Error::new(format!(
-                "nothing sets the input `{}`; give it a law, or synthesize a controller and verify with that",
-                input.name()
-            )));
-        }
+        Plant::check_laws(system).map_err(Error::new)?;
         Grid::given(system).map_err(Error::new)?;
         Self::with_loop(system, None, options)
     }
@@ -179,6 +174,6 @@ impl<'s> Verifier<'s> {
     }
 
     fn paper_method(&self, budget: &Budget) -> Result<PaperMethod<'s>, Error> {
-        PaperMethod::new(&Subject::new(self.system, self.closed_loop.clone()), budget)
+        PaperMethod::new(self.system, self.closed_loop.as_ref(), budget)
     }
 }

@@ -105,7 +105,7 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     let out = args
         .out
         .as_deref()
-        .map(|path| OutputFile::new(path, args.file.as_deref().as_slice()))
+        .map(|path| OutputFile::new(path, args.file.as_slice()))
         .transpose()?;
 
     let (options, format) = (args.options(), args.format());

@@ -41,7 +41,7 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
         Diagnostic::error(cause.to_string())
             .with_help("rename the file, or give another name with `--name`")
     })?;
-    let out = OutputFile::new(&args.out, &[&args.controller])?;
+    let out = OutputFile::new(&args.out, std::slice::from_ref(&args.controller))?;
     out.write(|out| out.write_all(header.text.as_bytes()))?;
     console::note(format_args!(
         "wrote `{name}_decide`: its tables take {} bytes, and a call makes at most {} comparisons with borders",

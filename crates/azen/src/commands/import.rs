@@ -38,11 +38,10 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
             .into());
     }
     let reading = args.reading.of(&args.model, false);
-    let config = reading.config();
     let out = args
         .out
         .as_deref()
-        .map(|path| OutputFile::new(path, &[&args.model, &config]));
+        .map(|path| OutputFile::new(path, &args.reading.files(&args.model)));
     let out = out.transpose()?;
     let model = selection::read(&reading, source, None)?;
     let text = model.source().text();

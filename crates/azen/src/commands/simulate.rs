@@ -54,12 +54,8 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     let mut model = args.reading.model(&args.model)?;
-    let inputs: Vec<_> = [&args.model]
-        .into_iter()
-        .chain(&args.witness)
-        .chain(&args.controller)
-        .map(PathBuf::as_path)
-        .collect();
+    let mut inputs = args.reading.files(&args.model).to_vec();
+    inputs.extend(args.witness.iter().chain(&args.controller).cloned());
     let out = args
         .out
         .as_deref()

@@ -60,8 +60,8 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
             .with_help("choose one with `--spec`, or join them with `&` in `--formula`")
             .into());
     }
-    let (is_first, mut inputs) = (args.cluster.is_first(), vec![&*args.selection.model]);
-    inputs.extend(args.cluster.files());
+    let (is_first, mut inputs) = (args.cluster.is_first(), args.selection.files().to_vec());
+    inputs.extend(args.cluster.files().map(PathBuf::from));
     let out = args.out.as_deref().filter(|_| is_first);
     let out = out.map(|path| OutputFile::new(path, &inputs)).transpose()?;
     let report = is_first.then(|| args.report.open(&inputs, specs.len()));

@@ -1,6 +1,6 @@
 //! `azen verify`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use azen_results::{Checker, Details, verified_entry};
 use clap::ValueHint;
@@ -152,12 +152,9 @@ fn game_file(args: &Args, specs: &[Spec]) -> Result<Option<OutputFile>, Diagnost
 }
 
 /// The files that no output may replace.
-fn inputs(args: &Args) -> Vec<&Path> {
-    let controller = args.controller.as_deref();
-    controller
-        .into_iter()
-        .chain([&*args.selection.model])
-        .collect()
+fn inputs(args: &Args) -> Vec<PathBuf> {
+    let model = args.selection.files().into_iter();
+    model.chain(args.controller.clone()).collect()
 }
 
 fn status(outcome: &Outcome) -> Status {

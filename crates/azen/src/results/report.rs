@@ -1,6 +1,6 @@
 //! `--report`: the results as a page, or as one figure.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use azen_report::Entry;
 use clap::ValueHint;
@@ -28,7 +28,7 @@ impl ReportOption {
     /// Checks the request, if there is one, for so many specs.
     pub(crate) fn open(
         &self,
-        inputs: &[&Path],
+        inputs: &[PathBuf],
         specs: usize,
     ) -> Result<Option<ReportFile>, Diagnostic> {
         let Some(path) = &self.report else {

@@ -50,6 +50,8 @@ fn the_configuration_must_be_found_and_is_not_overwritten() {
     with("verify", &["--formula", "G[0,9] (last -> x >= 1.9)"]).exits(0);
     with("simulate", &["--time", "1.5"]).exits(0);
     with("import", &["--out", "start.cfg"]).refuses("overwritten");
+    with("simulate", &["--out", "start.cfg"]).refuses("overwritten");
+    with("verify", &["--formula", "G last", "--report", "start.cfg"]).refuses("overwritten");
     desk.azen(&["import", "decay.ron"])
         .refuses("no SpaceEx model");
 }

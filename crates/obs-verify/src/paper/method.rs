@@ -11,8 +11,8 @@ use symbolic_model::{Fate, Plant, Schedule, System};
 use super::game::{self, Rules};
 use super::{Failure, Path, SolvedGame, emptiness, notes};
 use crate::budget::{Budget, Stop};
-use crate::prove::cells::describe;
-use crate::subject::Subject;
+use crate::prove::cells::{CellSpace, describe};
+use crate::subject::ClosedLoop;
 use crate::{Cause, Counterexample, Error, Outcome, Reason, Verdict, Visit};
 
 /// The most cells that an outcome keeps for drawing.
@@ -29,9 +29,12 @@ pub(crate) struct PaperMethod<'s> {
 }
 
 impl<'s> PaperMethod<'s> {
-    pub(crate) fn new(subject: &Subject<'s>, budget: &Budget) -> Result<Self, Error> {
-        let system = subject.system;
-        let has_cells = system.grid().eta().is_some() || subject.feedback.is_some();
+    pub(crate) fn new(
+        system: &'s System,
+        closed_loop: Option<&ClosedLoop<'_>>,
+        budget: &Budget,
+    ) -> Result<Self, Error> {
+        let has_cells = system.grid().eta().is_some() || closed_loop.is_some();
         let piece = system
             .control()
             .map(|control| control.period())
@@ -42,7 +45,7 @@ impl<'s> PaperMethod<'s> {
                 "the paper's method needs a step and a cell size; give the model a grid, as in `grid: (tau: 0.1, eta: 0.05)`",
             ));
         };
-        let plant = Arc::clone(&subject.cells(budget)?.plant);
+        let plant = CellSpace::plant(system, closed_loop, budget)?;
         GridModel::check_covers(system, &plant).map_err(Error::new)?;
         Ok(Self {
             system,

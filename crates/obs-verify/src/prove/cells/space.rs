@@ -32,16 +32,9 @@ impl CellSpace {
         closed_loop: Option<&ClosedLoop<'_>>,
         budget: &work_budget::Budget,
     ) -> Result<Self, Error> {
-        let _span = tracing::info_span!("compile").entered();
-        let grid = match closed_loop {
-            Some(closed_loop) => Some(closed_loop.grid.clone()),
-            None => Grid::given(&system).map_err(Error::new)?,
-        };
-        let has_grid = grid.is_some();
-        let policy = closed_loop.map(|closed_loop| Arc::clone(&closed_loop.policy));
-        let plant = (grid.map_or_else(|| Grid::new(&system, &vec![1; system.state().len()]), Ok))
-            .and_then(|grid| Plant::within(budget, &system, grid, policy))
-            .map_err(Error::new)?;
+        let plant = Self::plant(&system, closed_loop, budget)?;
+        let has_grid =
+            closed_loop.is_some() || Grid::given(&system).is_ok_and(|grid| grid.is_some());
         let extent = (system.state().iter().zip(extent)).map(|(variable, &extent)| {
             let side = variable.range().enclosure().width();
             // A variable that stays put occupies one cell, however small.
@@ -52,12 +45,30 @@ impl CellSpace {
             }
         });
         Ok(Self {
-            plant: Arc::new(plant),
+            plant,
             hold: closed_loop.map(|closed_loop| closed_loop.hold),
             extent: extent.collect(),
             has_grid,
             system,
         })
+    }
+
+    /// The system compiled on the controller's grid, or on its own, or else on one cell.
+    pub(crate) fn plant(
+        system: &System,
+        closed_loop: Option<&ClosedLoop<'_>>,
+        budget: &work_budget::Budget,
+    ) -> Result<Arc<Plant>, Error> {
+        let _span = tracing::info_span!("compile").entered();
+        let grid = match closed_loop {
+            Some(closed_loop) => Some(closed_loop.grid.clone()),
+            None => Grid::given(system).map_err(Error::new)?,
+        };
+        let policy = closed_loop.map(|closed_loop| Arc::clone(&closed_loop.policy));
+        (grid.map_or_else(|| Grid::new(system, &vec![1; system.state().len()]), Ok))
+            .and_then(|grid| Plant::within(budget, system, grid, policy))
+            .map(Arc::new)
+            .map_err(Error::new)
     }
 
     pub(crate) fn abstraction(
