@@ -4,6 +4,9 @@
 //! box then has its greatest rate at one corner, and a box whose faces move at those rates holds
 //! all runs (Müller's theorem). The faces are one run of a system of twice as many variables, which
 //! a Taylor flowpipe follows. The signs are checked on every box that it reports.
+//!
+//! Where an uncertain constant raises one rate and lowers another, both faces get the same value
+//! of it, and the flowpipe follows them for all those values at once.
 
 use ode_enclosure::{Expr, Interval, Tape};
 use work_budget::{Budget, Stop};
@@ -56,29 +59,33 @@ pub fn start<'a>(
         work: 0,
     };
     let slopes = boxes.enclose(&problem.start);
-    let sign = |(&(i, j, _), slope): (&(usize, usize, Expr), &Interval)| {
-        (i != j).then(|| slope.mid() >= 0.0)
+    let mut orient = |shared: &[bool]| {
+        let sign = |(&(i, j, _), slope): (&(usize, usize, Expr), &Interval)| {
+            (i != j && !shared[j]).then(|| slope.mid() >= 0.0)
+        };
+        boxes.signs = entries.iter().zip(&slopes).map(sign).collect();
+        let arrows = entries.iter().zip(&boxes.signs);
+        let arrows: Vec<_> = arrows
+            .filter_map(|(&(i, j, _), &sign)| Some((i, j, sign?)))
+            .collect();
+        (boxes.has_signs(&slopes) && is_balanced(inputs, &arrows)).then_some(arrows)
     };
-    boxes.signs = entries.iter().zip(&slopes).map(sign).collect();
-    let arrows = entries
-        .iter()
-        .zip(&boxes.signs)
-        .filter_map(|(&(i, j, _), &sign)| Some((i, j, sign?)));
-    let arrows: Vec<_> = arrows.collect();
-    // A disturbance or a constant that raises one rate and lowers another only blurs the boxes.
-    let is_feedback = |arrow: &&(usize, usize, bool)| {
-        dynamics
-            .get(arrow.1)
-            .is_some_and(|&rate| rate != Expr::ZERO)
-    };
-    let feedbacks: Vec<_> = arrows.iter().filter(is_feedback).copied().collect();
-    if !boxes.has_signs(&slopes) || !is_balanced(inputs, &feedbacks) {
+    let constants = (0..inputs)
+        .map(|j| dynamics.get(j) == Some(&Expr::ZERO))
+        .collect();
+    let mut choices = [vec![false; inputs], constants].into_iter();
+    let Some((arrows, shared)) = choices.find_map(|shared| Some((orient(&shared)?, shared))) else {
         return Ok(None);
-    }
+    };
 
     // Variable `i` is a lower face, and `n + i` the upper one.
     let mut ends: Vec<_> = (0..n)
-        .map(|i| [graph.input(i), graph.input(n + i)])
+        .map(|i| {
+            [
+                graph.input(i),
+                graph.input(if shared[i] { i } else { n + i }),
+            ]
+        })
         .collect();
     ends.extend(system.disturbances().iter().map(|w| w.range().ends()));
     let mut equations = Equations::plain(graph, [problem.extent, problem.extent].concat());
@@ -106,15 +113,19 @@ pub fn start<'a>(
             .extend(graph.substitute(&[watched.function], |j| Some(ends[j][side])));
         equations.thresholds.push(watched.thresholds.clone());
     }
-    let faces = [Interval::lo, Interval::hi].map(|end| {
-        problem
-            .start
-            .iter()
-            .map(move |&side| Interval::point(end(side)))
+    let starts = || problem.start.iter().zip(&shared);
+    let lower = starts().map(|(&side, &shared)| {
+        if shared {
+            side
+        } else {
+            Interval::point(side.lo())
+        }
     });
-    let faces: Vec<_> = faces.into_iter().flatten().collect();
-    let explorer = Explorer::from_box(equations, &faces, problem.level);
-    let faces = Pipe::new(explorer, Vec::new(), problem.horizon, problem.level);
+    let faces: Vec<_> = lower
+        .chain(starts().map(|(side, _)| Interval::point(side.hi())))
+        .collect();
+    let (explorer, axes) = Explorer::from_box(equations, &faces, problem.level);
+    let faces = Pipe::new(explorer, axes, problem.horizon, problem.level);
     Ok(Some(Box::new(Monotone { faces, boxes })))
 }
 
@@ -234,6 +245,6 @@ impl Flowpipe for Monotone {
     }
 
     fn split_axis(&self) -> Option<usize> {
-        None
+        self.faces.split_axis()
     }
 }

@@ -29,6 +29,8 @@ pub(super) struct Pipe {
     /// The time and the explorer's work at the last search, and a box around the centres since.
     searched: (f64, u64, Vec<Interval>),
     searches: u32,
+    /// How far the centres moved between the last two searches.
+    motion: f64,
     /// The work of the searches that are over.
     spent: u64,
 }
@@ -46,6 +48,7 @@ impl Pipe {
             search: None,
             found: None,
             searches: 0,
+            motion: f64::INFINITY,
             spent: 0,
         }
     }
@@ -59,6 +62,16 @@ impl Pipe {
         jumps - self.progress.1 > MOST_IDLE_JUMPS << self.level.min(8)
     }
 
+    /// The timeline, with all that the explorer has reported. No branch holds back its frontier for
+    /// runs that have ended, so this is the only way to read it.
+    fn timeline(&mut self) -> &mut Timeline {
+        for report in self.explorer.reports.drain(..) {
+            self.timeline
+                .add(report, &self.explorer.equations.thresholds);
+        }
+        &mut self.timeline
+    }
+
     fn next_segment(&mut self) -> Option<Event> {
         let pause = self
             .found
@@ -67,7 +80,7 @@ impl Pipe {
         let complete = self.explorer.frontier().min(pause.unwrap_or(f64::INFINITY));
         let segment = Segment {
             may_have_ended: self.explorer.may_have_ended,
-            ..self.timeline.next(complete)?
+            ..self.timeline().next(complete)?
         };
         // Only runs that have ended are reported for ever.
         Some(match segment.to {
@@ -98,8 +111,14 @@ impl Pipe {
         let margins: Vec<_> = bounds.iter().enumerate().map(margin).collect();
         self.searches += 1;
         let has_jumped = self.explorer.jumps > self.progress.1 || is_last;
+        // Runs that cover ever more ground as the time doubles are not about to come back.
+        let motion = self.explorer.reach_of(&margins);
+        let is_leaving = motion > 1.5 * std::mem::replace(&mut self.motion, motion) + 1e-6;
         let mut search = None;
-        if !has_jumped && (!self.explorer.can_branch() || self.searches.is_multiple_of(2)) {
+        if !has_jumped
+            && !is_leaving
+            && (!self.explorer.can_branch() || self.searches.is_multiple_of(2))
+        {
             search = self.explorer.search_return(&margins);
         }
         if search.is_none() && self.explorer.can_branch() {
@@ -129,7 +148,7 @@ impl Pipe {
         self.spent += search.work();
         match finding {
             Finding::Trap(mut cover, may_have_ended) => {
-                cover.extend(&self.timeline.outstanding());
+                cover.extend(&self.timeline().outstanding());
                 return Ok(self.trap(cover, may_have_ended));
             }
             Finding::Cycles => {
@@ -197,10 +216,6 @@ impl Flowpipe for Pipe {
             return Ok(Event::Working);
         }
         self.explorer.advance(budget)?;
-        for report in self.explorer.reports.drain(..) {
-            self.timeline
-                .add(report, &self.explorer.equations.thresholds);
-        }
         self.explorer.note_centres(&mut self.searched.2);
         Ok(self.next_segment().unwrap_or(Event::Working))
     }

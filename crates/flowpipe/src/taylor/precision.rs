@@ -13,6 +13,9 @@ pub(super) struct Precision {
     pub(super) rows: usize,
     /// The error of a step, relative to the size of a variable.
     pub(super) tolerance: f64,
+    /// The size, relative to its extent, down to which a variable that keeps its sign is followed
+    /// with relative precision.
+    pub(super) least_size: f64,
     /// The share by which the effect of a disturbance may be overestimated.
     pub(super) slack: f64,
     /// The most generators of the errors.
@@ -46,6 +49,7 @@ impl Precision {
                 (degree + 2).max(7 + level)
             },
             tolerance: (first_tolerance * 0.05f64.powi(level as i32)).max(1e-15),
+            least_size: 1e-12,
             slack: 0.04 / doubled as f64,
             generators: (8 * variables + 64).min(4 * variables + 160)
                 * (2 + level + level * level / 2)
@@ -56,11 +60,13 @@ impl Precision {
         }
     }
 
-    /// The same for a single run that need not be sharper than a wide set.
+    /// The same for extreme runs, which need not be sharper than a wide set.
     pub(super) fn of_bounds(self) -> Self {
+        let is_thin = self.degree == 0;
         Self {
-            rows: self.rows - 4,
-            tolerance: 1e4 * self.tolerance,
+            rows: self.rows - if is_thin { 4 } else { 0 },
+            tolerance: if is_thin { 1e4 } else { 10.0 } * self.tolerance,
+            least_size: (1e-2 * 1e-3f64.powi(self.level as i32)).max(self.least_size),
             generators: self.generators / 2,
             resolution: 100.0 * self.resolution,
             ..self

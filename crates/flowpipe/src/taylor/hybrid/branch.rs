@@ -124,8 +124,11 @@ impl Explorer {
             }
         }
         let mut nearest: Option<(usize, (f64, bool))> = None;
+        // A branch that is under way would be set back, and might take the same jump again.
+        let is_full = self.branches.len() >= 3 * self.precision.branches;
         for (index, other) in self.branches.iter().enumerate() {
-            if let Some(distance) = self.distance(&branch, other)
+            if (other.is_fresh || is_full)
+                && let Some(distance) = self.distance(&branch, other)
                 && nearest.is_none_or(|(_, least)| (!distance.1, distance.0) < (!least.1, least.0))
             {
                 nearest = Some((index, distance));

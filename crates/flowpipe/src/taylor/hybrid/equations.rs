@@ -26,6 +26,8 @@ pub(in crate::taylor) struct Equations {
     pub(in crate::taylor) mode: Option<usize>,
     pub(in crate::taylor) lag: Option<usize>,
     pub(in crate::taylor) turns: Vec<Turn>,
+    /// The variables that equal the time: they start at zero, have the rate one, and nothing sets them.
+    pub(in crate::taylor) timers: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -122,7 +124,14 @@ impl Equations {
                 period: high - low,
             })
         };
+        let is_timer = |&i: &usize| {
+            dynamics[i] == Expr::ONE
+                && problem.start[i] == Interval::ZERO
+                && !is_reset(i)
+                && !system.state()[i].wraps()
+        };
         Some(Self {
+            timers: (0..state).filter(is_timer).collect(),
             discrete: (0..variables).map(is_discrete).collect(),
             extents: (0..variables)
                 .map(|i| extent(i).map_or(1.0, |x| x.abs()))
@@ -163,6 +172,7 @@ impl Equations {
             mode: None,
             lag: None,
             turns: Vec::new(),
+            timers: Vec::new(),
         }
     }
 

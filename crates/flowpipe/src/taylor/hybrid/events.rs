@@ -43,7 +43,8 @@ impl Explorer {
                     let is_forced = mode.exits[exit].jump == scripted.jump;
                     self.take_scripted(mode, child, is_forced)?;
                 }
-                _ if mode.exits[exit].is_idle => self.end(mode, &child, exit),
+                // A run that ended would leave the jumps of its script untaken.
+                None if mode.exits[exit].is_idle => self.end(mode, &child, exit),
                 _ => self.take(mode, child, exit, &[])?,
             }
         }
@@ -167,6 +168,10 @@ impl Explorer {
         branch.departure = None;
         if let Some(lag) = self.equations.lag {
             branch.set = branch.set.with_value(lag, 0.0);
+            // Hulls of runs at different times have blurred these as much as the lag.
+            for &i in &self.equations.timers {
+                branch.set = branch.set.with_value(i, 0.0).shifted(i, appointment.time);
+            }
         }
         (branch.clock, branch.is_fresh, branch.has_just_kept) = (appointment.time, true, true);
         branch.earliest = branch.earliest.max(appointment.time.lo());

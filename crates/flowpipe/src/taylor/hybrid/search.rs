@@ -98,6 +98,16 @@ impl Explorer {
         self.jumps > 0 || self.may_have_ended || self.has_branched || self.branches.len() > 1
     }
 
+    /// The largest of the margins, relative to the extents, of the variables that must come back.
+    pub(in crate::taylor) fn reach_of(&self, margins: &[f64]) -> f64 {
+        let (equations, clocks) = (&self.equations, self.equations.clocks());
+        let compared =
+            (0..margins.len()).filter(|i| !clocks.contains(i) && Some(*i) != equations.lag);
+        compared.fold(0.0, |most, i| {
+            f64::max(most, margins[i] / equations.extents[i])
+        })
+    }
+
     /// Starts a search for cycles, from a box that reaches beyond the runs by `margins`.
     pub(in crate::taylor) fn search_return(&self, margins: &[f64]) -> Option<Search> {
         let ((place, from), mut sides) = (self.rendezvous()?, self.bounds());

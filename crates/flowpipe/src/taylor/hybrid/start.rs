@@ -20,12 +20,13 @@ impl Explorer {
     /// Each step costs the cube of the number of variables.
     pub(in crate::taylor) const MOST_VARIABLES: usize = 256;
 
-    /// For equations with no appointments, whose runs only bound those of a wide set.
+    /// For equations with no appointments, whose runs only bound those of a wide set. Also returns
+    /// the variable that each parameter stands for.
     pub(in crate::taylor) fn from_box(
         equations: Equations,
         sides: &[Interval],
         level: u32,
-    ) -> Self {
+    ) -> (Self, Vec<usize>) {
         let axes = equations.axes(sides);
         let mut explorer = Self::empty(equations, Agenda::default(), sides, level);
         explorer.precision = explorer.precision.of_bounds();
@@ -33,7 +34,7 @@ impl Explorer {
         explorer
             .branches
             .push(Branch::new(set, Interval::ZERO, 0.0, Place::default()));
-        explorer
+        (explorer, axes)
     }
 
     /// Also returns the variable that each parameter stands for. It is `None` if the problem is

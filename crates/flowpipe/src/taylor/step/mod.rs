@@ -155,7 +155,7 @@ impl Stepper {
         // A variable that keeps its sign is followed with relative precision as it gets tiny.
         let size = |(side, &extent): (&Interval, &f64)| match side.magnitude() {
             size if side.contains(0.0) => extent.max(1e-3 * size),
-            size => size.clamp(1e-12 * extent, extent.max(1e-3 * size)),
+            size => size.clamp(self.precision.least_size * extent, extent.max(1e-3 * size)),
         };
         if !(0..n).all(|i| self.instant.range(i).is_bounded() && bounds[i].is_bounded()) {
             return None;

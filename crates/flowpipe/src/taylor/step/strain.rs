@@ -18,7 +18,13 @@ impl Stepper {
         let allowed = |i: usize| {
             let tolerance =
                 precision.tolerance * start.sizes[i] + 1e-15 * start.bounds[i].magnitude();
-            tolerance + floor[i] + growth * errors[i] + precision.slack * push[i]
+            // Under a disturbance the errors are the set, and a loose rest feeds on itself.
+            let share = if push[i] > 0.1 * floor[i] {
+                5.0 * precision.slack
+            } else {
+                1.0
+            };
+            tolerance + share * floor[i] + growth * errors[i] + precision.slack * push[i]
         };
         let width = |i: usize| start.bounds[i].radius() + 0.02 * self.extents[i];
         let pushed = most(&|i| push[i] / width(i));

@@ -250,3 +250,56 @@ fn laws_split_a_set_by_their_comparisons() {
     let all = pipe.range(0, 0.0, 3.0);
     assert!(all.lo() > 16.3 && all.hi() < 23.2, "{all:?}");
 }
+
+#[test]
+fn what_one_variable_loses_another_gains() {
+    let exchange = system(&[
+        ("a", "q*b - (p + r)*a", 1.0, 1.0),
+        ("b", "p*a - q*b", 0.0, 0.0),
+    ])
+    .disturbance("p", 1.9, 2)
+    .disturbance("q", 0.2, 0.3)
+    .disturbance("r", 0.1, 0.2);
+    let outcome = Case::new(exchange).until(12.0);
+    for periods in [
+        [9999, 9999, 9999],
+        [1, 9999, 9999],
+        [7, 40, 150],
+        [300, 11, 3],
+    ] {
+        for flip in 0..2 {
+            outcome.assert_follows(([1.0, 0.0], 12.0, 1200), |[a, b], step| {
+                let side = |j: usize| (step / periods[j] + flip) % 2;
+                let (p, q, r) = (
+                    [2.0, 1.9][side(0)],
+                    [0.2, 0.3][side(1)],
+                    [0.1, 0.2][side(2)],
+                );
+                [q * b - (p + r) * a, p * a - q * b]
+            });
+        }
+    }
+    // The sum falls from 1, so b stays below that.
+    assert!(outcome.range(1, 0.0, 12.0).hi() < 1.0);
+}
+
+#[test]
+fn terms_that_differ_in_sign_or_factor_keep_it() {
+    let rates = system(&[
+        ("x", "sin(y - x) + (x - y)^3 - 2*x*y", 0.4, 0.7),
+        ("y", "2*sin(x - y) + (y - x)^3 + x*(y - 1)/3", 1.0, 1.3),
+        ("z", "cos(y - x) - 3*cos(x - y) + (-y)*(x + 2*z)", 0.0, 0.3),
+    ]);
+    let outcome = Case::new(rates).until(2.0);
+    for corner in 0..8 {
+        let start = std::array::from_fn(|i| [0.4, 1.0, 0.0][i] + 0.3 * f64::from(corner >> i & 1));
+        outcome.assert_follows((start, 2.0, 400), |[x, y, z], _| {
+            let d = x - y;
+            [
+                d.powi(3) - d.sin() - 2.0 * x * y,
+                2.0 * d.sin() - d.powi(3) + x * (y - 1.0) / 3.0,
+                -2.0 * d.cos() - y * (x + 2.0 * z),
+            ]
+        });
+    }
+}

@@ -194,3 +194,63 @@ fn modes_that_share_a_border_do_not_stop_time() {
         pipe.assert_covers(2.0, |t| [t + start + (t + start - 1.0).max(0.0)]);
     }
 }
+
+#[test]
+fn a_forced_jump_that_changes_nothing_ends_runs_where_they_are() {
+    // The run from x ends at the time 1 - x, with y = 1 - x.
+    let runner = system(&[("x", "1", 0.0, 0.5), ("y", "1", 0.0, 0.0)])
+        .jump("stop", JumpBuilder::default().when("x >= 1"));
+    let outcome = Case::new(runner).traps(10.0);
+    for start in [0.0, 0.2, 0.5] {
+        outcome.assert_covers(0.99, |t| [(start + t).min(1.0), t.min(1.0 - start)]);
+    }
+    let [x, y] = [0, 1].map(|i| outcome.trapped(i));
+    assert!(x.contains(1.0) && x.width() < 0.01, "{x:?}");
+    assert!(
+        y.contains(0.5) && y.contains(1.0) && y.width() < 0.6,
+        "{y:?}"
+    );
+    assert!(outcome.traps.iter().all(|trap| trap.may_have_ended));
+}
+
+#[test]
+fn a_sample_may_come_between_two_jumps_of_its_instant() {
+    // Only a sample between the jumps sees n = 1, after which x rises.
+    let jump = |when, n| JumpBuilder::default().when(when).set("n", n);
+    let counter = system(&[
+        ("x", "u", 0.0, 0.0),
+        ("n", "0", 0.0, 0.0),
+        ("c", "1", 0.0, 0.0),
+    ])
+    .period(0.3)
+    .law("u", "n*(2 - n)")
+    .jump("first", jump("c >= 0.3 & n < 0.5", 1))
+    .jump("second", jump("n > 0.5 & n < 1.5", 2));
+    let outcome = Case::new(counter).until(0.55);
+    outcome.assert_holds(0.5, &[0.0], 1e-9);
+    outcome.assert_holds(0.5, &[0.2], 1e-9);
+}
+
+#[test]
+fn runs_that_end_while_a_search_begins_are_reported() {
+    // The run with x = √0.5 and y = 0 ends at c = `end`. Others end later or never, so the crossing
+    // is open for long, and some search for a trap begins in the middle of it.
+    for end in [0.06, 0.075, 0.09, 0.11, 0.15, 0.2, 0.3] {
+        let variables = [
+            ("c", "1", 0.0, 0.0),
+            ("x", "0", 0.0, 1.0),
+            ("y", "0", 0.0, 1.0),
+            ("n", "0", 0.0, 0.0),
+            ("a", "3*b", 1.0, 1.0),
+            ("b", "-3*sin(a)", 0.0, 0.0),
+        ];
+        let first = jump()
+            .when("c >= 0.05 & n < 0.5")
+            .set("n", 1)
+            .set("c", 0.05);
+        let stop = jump().when(format!("c >= {end} + y & x^2 == 0.5"));
+        let stopping = system(&variables).jump("first", first).jump("stop", stop);
+        let outcome = Case::new(stopping).traps(0.5);
+        outcome.assert_covers(0.5, |t| [t.min(end)]);
+    }
+}

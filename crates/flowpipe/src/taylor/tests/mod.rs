@@ -147,18 +147,16 @@ impl Case {
 }
 
 impl Outcome {
-    /// The range of a variable in the last trap.
+    /// The range of a variable in the trap in which it is narrowest.
     #[track_caller]
-    fn last_range(&self, variable: usize) -> Interval {
-        let trap = self
-            .traps
-            .last()
-            .unwrap_or_else(|| panic!("no trap by {}: {:?}", self.end(), self.lost));
-        trap.branches
-            .iter()
-            .map(|ranges| ranges[variable])
-            .reduce(Interval::hull)
-            .unwrap()
+    fn trapped(&self, variable: usize) -> Interval {
+        let range = |trap: &Segment| {
+            let ranges = trap.branches.iter().map(|ranges| ranges[variable]);
+            ranges.reduce(Interval::hull).unwrap()
+        };
+        let ranges = self.traps.iter().map(range);
+        (ranges.min_by(|a, b| a.width().total_cmp(&b.width())))
+            .unwrap_or_else(|| panic!("no trap by {}: {:?}", self.end(), self.lost))
     }
 
     fn end(&self) -> f64 {

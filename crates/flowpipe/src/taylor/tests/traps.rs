@@ -9,9 +9,9 @@ use crate::Script;
 fn a_contracting_system_is_trapped_near_its_extremes() {
     // The extremes are the equilibria at w = ±0.327, which are ±0.3.
     let case = Case::new(system(&[("x", "w - x - x^3", 0.0, 0.1)]).disturbance("w", -0.327, 0.327));
-    let trap = case.traps(40.0).last_range(0);
+    let trap = case.traps(40.0).trapped(0);
     assert!(
-        trap.contains(0.3) && trap.contains(-0.3) && trap.magnitude() < 0.6,
+        trap.contains(0.3) && trap.contains(-0.3) && trap.magnitude() < 0.5,
         "{trap:?}"
     );
 }
@@ -20,7 +20,7 @@ fn a_contracting_system_is_trapped_near_its_extremes() {
 fn traps_tighten_towards_an_equilibrium() {
     let pendulum =
         system(&[("x", "v", 0.9, 1.0), ("v", "-k*sin(x) - v", 0.0, 0.0)]).param_range("k", 1, 1.1);
-    assert!(Case::new(pendulum).traps(100.0).last_range(0).magnitude() < 1e-4);
+    assert!(Case::new(pendulum).traps(100.0).trapped(0).magnitude() < 1e-4);
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn a_repeating_script_and_a_sampled_loop_are_trapped() {
         .period(0.5)
         .law("u", "-2*x");
     // After each sample x is the integral of w since the last, so it is at most 0.5.
-    let trap = Case::new(plant).script(script).traps(60.0).last_range(0);
+    let trap = Case::new(plant).script(script).traps(60.0).trapped(0);
     assert!(
         trap.contains(0.5) && trap.contains(-0.5) && trap.magnitude() < 0.6,
         "{trap:?}"
@@ -103,7 +103,7 @@ fn a_ball_that_comes_to_rest_is_trapped_and_may_end() {
         .threshold(0, -0.05)
         .threshold(0, 0.5)
         .traps(20.0);
-    let trap = outcome.last_range(0);
+    let trap = outcome.trapped(0);
     assert!(
         trap.contains(0.0) && trap.lo() > -0.05 && trap.hi() < 0.5,
         "{trap:?}"
@@ -122,7 +122,7 @@ fn a_thermostat_is_trapped_and_never_ends() {
         .jump("stop", turn("on", "off", "x >= 22"))
         .jump("start", turn("off", "on", "x <= 18"));
     let outcome = Case::new(room).traps(10.0);
-    let trap = outcome.last_range(0);
+    let trap = outcome.trapped(0);
     assert!(
         trap.contains(18.0) && trap.contains(22.0) && trap.width() < 4.2,
         "{trap:?}"
@@ -145,11 +145,25 @@ fn tanks_lie_between_their_extreme_runs() {
             [inflow(step) - a.sqrt(), a.sqrt() - b.sqrt()]
         });
     }
-    let trap = outcome.last_range(1);
+    let trap = outcome.trapped(1);
     assert!(
         trap.contains(0.25) && trap.contains(1.0) && trap.width() < 0.751,
         "{trap:?}"
     );
+}
+
+#[test]
+fn extreme_runs_share_a_constant_that_acts_both_ways() {
+    let chain = system(&[("a", "1 - k*a", 0.0, 2.0), ("b", "k*a - b", 0.0, 2.0)]);
+    let outcome = Case::new(chain.param_range("k", 1, 1.5))
+        .monotone()
+        .traps(100.0);
+    for (start, k) in [([2.0, 2.0], 1.5), ([0.0, 0.0], 1.0), ([2.0, 0.0], 1.2)] {
+        outcome.assert_follows((start, 8.0, 800), |[a, b], _| [1.0 - k * a, k * a - b]);
+    }
+    // Whatever k is, b tends to 1. Faces with their own k would tend to 2/3 and 3/2.
+    let trap = outcome.trapped(1);
+    assert!(trap.contains(1.0) && trap.width() < 0.3, "{trap:?}");
 }
 
 #[test]
@@ -166,14 +180,14 @@ fn extreme_runs_end_where_a_sign_changes() {
 
 #[test]
 fn a_guard_on_a_wave_survives_samples_in_a_trap() {
-    let lag = system(&[("x", "u - x", 0.9, 0.9)])
+    let lag = system(&[("x", "u - x", 0.0, 1.0)])
         .period(0.5)
         .law("u", "-0.5*x");
     let kick = JumpBuilder::default()
         .when("x <= 0.1*sin(t) + 0.2")
         .set("x", 1);
     let outcome = Case::new(lag.jump("kick", kick)).traps(10.0);
-    assert!(outcome.range(0, 0.0, 10.0).contains(1.0));
+    assert!(outcome.range(0, 0.0, 2.0).contains(1.0));
     assert!(
         outcome
             .traps
