@@ -227,7 +227,13 @@ impl Barrier {
                 break margin;
             }
             // Some of the points that conflict may belong on the other side.
-            self.retries = self.retries.checked_sub(1).filter(|_| !core.is_empty())?;
+            let Some(retries) = self.retries.checked_sub(1).filter(|_| !core.is_empty()) else {
+                // As a last resort the barrier shrinks away from them, which comes to an end.
+                core.iter().find(|&&at| self.flows[at].is_inside)?;
+                (core.into_iter()).for_each(|at| self.flows[at].is_inside = false);
+                continue;
+            };
+            self.retries = retries;
             let share = 0.2 + 0.8 * rng.f64();
             core.into_iter()
                 .for_each(|at| self.flows[at].is_inside ^= rng.f64() < share);

@@ -51,7 +51,9 @@ impl Handover {
         };
         let before = proof.work();
         let outcome = proof.advance(&Turn { budget, ..*turn });
-        self.work += (proof.work() - before).max(1);
+        // Cells are at work on the system itself too, so here they get half a share.
+        let weight = if self.method == "cells" { 2 } else { 1 };
+        self.work += weight * (proof.work() - before).max(1);
         match outcome {
             Ok(None) => self.proof = Some(proof),
             Ok(Some(outcome)) if outcome.verdict() == Verdict::Holds => {

@@ -3,6 +3,7 @@
 mod pipe;
 mod record;
 mod reduced;
+mod share;
 mod starts;
 
 use std::sync::OnceLock;
@@ -20,6 +21,7 @@ use crate::{Cause, Reason};
 use pipe::{Failure, Pipe, Task};
 use record::Record;
 pub(crate) use reduced::ReducedPipes;
+use share::{Odds, Share};
 use starts::Starts;
 
 /// So many pipes advance side by side, on any number of threads.
@@ -30,9 +32,6 @@ const MAX_LEVEL: u32 = 12;
 const MAX_WAITING: usize = 100_000;
 /// The most state variables whose ranges are kept for pictures.
 const MAX_DRAWN: usize = 32;
-
-/// The most work that proving all starts earns at the larger share.
-const MAX_CREDIT: u64 = 60_000 * MILLISECOND;
 
 /// Makes a pipe, unless the problem is not of its kind.
 pub(crate) type Start =
@@ -72,13 +71,9 @@ pub(crate) struct PipeProver<'a> {
     /// What the pipes that have succeeded cover together.
     covered: Option<Record>,
     reached: Vec<Interval>,
-    /// The latest failure, and how many there were.
+    /// The latest failure.
     failure: Option<Failure>,
-    failures: u64,
-    /// The work that it may still do at a larger share, since it has proved some boxes.
-    credit: u64,
-    due: u64,
-    work: u64,
+    share: Share,
 }
 
 impl<'a> PipeProver<'a> {
@@ -98,10 +93,7 @@ impl<'a> PipeProver<'a> {
             covered: None,
             reached: Vec::new(),
             failure: None,
-            failures: 0,
-            credit: 0,
-            due: 0,
-            work: 0,
+            share: Share::default(),
         }
     }
 
@@ -187,7 +179,7 @@ impl<'a> PipeProver<'a> {
         let work = pipe.counted();
         let (task, record, failure) = pipe.finish();
         let Some(failure) = failure else {
-            self.credit += (16 * work).min(MAX_CREDIT >> task.depth.min(63));
+            self.share.reward(work, task.depth);
             record.boxes(drawn, &mut self.reached);
             self.covered = Some(match self.covered.take() {
                 Some(covered) => covered.joined(&record),
@@ -196,10 +188,13 @@ impl<'a> PipeProver<'a> {
             return true;
         };
         tracing::debug!(kind = KINDS[self.kind].0, level = task.level, depth = task.depth, work, ?failure.cause, time = failure.time);
-        // Halving does not tighten extreme runs, so the next kind takes over.
+        // Only halving a shared constant tightens extreme runs. After that the next kind takes over.
         if KINDS[self.kind].0 == "monotone"
             && !failure.is_violation()
-            && (task.level > 0 || failure.is_lost())
+            && match failure.split_axis {
+                Some(_) => task.depth >= 4,
+                None => task.level > 0 || failure.is_lost(),
+            }
         {
             (self.kind, self.failure) = (self.kind + 1, Some(failure));
             self.waiting.push(Task { level: 0, ..task });
@@ -210,10 +205,16 @@ impl<'a> PipeProver<'a> {
         let has_helped =
             task.reached.is_some_and(|time| failure.time > 1.1 * time) && !failure.is_endless;
         let was_idle = task.reached.is_some() && !has_helped && task.level > task.depth / 6;
-        let is_cheap = work
-            < 10 * MILLISECOND
-                * u64::from(1 + task.depth)
-                * if has_helped || task.depth == 0 { 10 } else { 1 };
+        // Halving a box that the starts do not fill drops some of it.
+        let is_hollow = failure.is_lost()
+            && task.depth < 6
+            && (self.starts.as_mut()).is_some_and(|starts| !starts.fill(&task.start));
+        let is_cheap = !is_hollow
+            && KINDS[self.kind].0 != "monotone"
+            && work
+                < 10 * MILLISECOND
+                    * u64::from(1 + task.depth)
+                    * if has_helped || task.depth == 0 { 10 } else { 1 };
         let is_due =
             task.reached.is_none() && task.depth.is_multiple_of(3) && task.level <= task.depth / 3;
         // A linearised pipe can tell which of the two it needs.
@@ -225,7 +226,7 @@ impl<'a> PipeProver<'a> {
             .zip(self.starts.as_mut()))
         .and_then(|(axis, starts)| starts.halves(&task.start, axis));
         let can_go_on = !failure.is_violation() && self.waiting.len() < MAX_WAITING;
-        self.failures += 1;
+        self.share.failures += 1;
         self.failure = Some(failure);
         match halves {
             Some(halves) => self.waiting.extend(halves.map(|start| Task {
@@ -271,7 +272,6 @@ impl<'a> PipeProver<'a> {
 impl Attempt for PipeProver<'_> {
     fn advance(&mut self, turn: &Turn<'_>) -> Result<Progress, Stop> {
         let _span = tracing::info_span!("flowpipe").entered();
-        self.due += 1;
         let Some((watch, drawn)) = self.watch(turn.budget) else {
             return turn.budget.check().map(|()| Progress::GaveUp);
         };
@@ -286,31 +286,21 @@ impl Attempt for PipeProver<'_> {
             }
             turn.budget.check_memory(turn.elsewhere + self.bytes())?;
             turn.budget
-                .report("enclosing", 1 + self.failures as usize, 0);
-            let share = slice(self.work) / self.running.len().max(1) as u64;
+                .report("enclosing", 1 + self.share.failures as usize, 0);
+            let share = slice(self.share.work) / self.running.len().max(1) as u64;
             let pipes = self.running.par_iter_mut().with_max_len(1);
             let (budget, open) = (turn.budget, turn.open);
             let room = budget.room(turn.elsewhere)? / WIDTH.min(pipes.len().max(1));
             let works: Result<Vec<_>, _> = pipes
                 .map(|pipe| pipe.advance(share, room, open, budget))
                 .collect();
-            let work: u64 = works?.iter().sum();
-            self.work += work;
-            // Pipes that keep failing on a formula with no horizon leave more to other methods.
-            let is_endless = watch.horizons.iter().any(|horizon| horizon.is_infinite());
-            let earned = work.min(self.credit);
-            self.credit -= earned;
-            self.due += earned / 32;
-            let work = work - earned;
-            self.due += match (is_endless, &self.covered) {
-                // The kind that runs beside the others succeeds early if at all.
-                (false, None) if self.kind + 1 == KINDS.len() => {
-                    work * (1 + self.failures / 2).min(16) / 4
-                }
-                (false, _) => work / 4,
-                (true, Some(_)) => work / 3,
-                (true, None) => work * (1 + self.failures / 16).min(8) / 2,
+            let is_affine = self.kind == 0;
+            let odds = Odds {
+                is_endless: watch.horizons.iter().any(|horizon| horizon.is_infinite()),
+                is_second: self.kind + 1 == KINDS.len(),
+                handicap: share::handicap(self.subject, self.parts).filter(|_| !is_affine),
             };
+            self.share.charge(works?.iter().sum(), &odds);
             let (ended, going): (Vec<_>, _) = self.running.drain(..).partition(Pipe::has_ended);
             self.running = going;
             for pipe in ended {
@@ -335,7 +325,7 @@ impl Attempt for PipeProver<'_> {
     }
 
     fn due(&self) -> u64 {
-        2 * MILLISECOND + self.due
+        self.share.due()
     }
 
     fn bytes(&self) -> usize {

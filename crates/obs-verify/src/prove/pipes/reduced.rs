@@ -3,9 +3,10 @@
 //! A trap needs every variable to come back, which one that drifts for ever does not, nor one along
 //! a line of equilibria. Such variables can often be dropped or traded for constants.
 
-use ltl_syntax::{Formula, Node};
+use ltl_syntax::Formula;
 use ode_system::{System, reduce};
 
+use super::share::needs_trap;
 use crate::Verdict;
 use crate::attempt::{Attempt, Evidence, MILLISECOND, Progress, Turn};
 use crate::budget::Stop;
@@ -31,12 +32,7 @@ impl<'a> ReducedPipes<'a> {
     }
 
     fn begin(&self) -> Option<DerivedProof> {
-        let nnf = self.part.nnf();
-        let is_endless = |id| {
-            matches!(nnf.node(id), Node::Release(..))
-                && nnf.window(id).is_none_or(|window| window.end().is_none())
-        };
-        nnf.ids().find(|&id| is_endless(id))?;
+        needs_trap(self.part).then_some(())?;
         let regions = crate::subject::regions(self.system, self.part).ok()?;
         let reduced = reduce::without_neutral_directions(self.system, &regions)?;
         Some(DerivedProof::by_pipes(reduced, self.part))
@@ -61,7 +57,7 @@ impl Attempt for ReducedPipes<'_> {
     }
 
     fn due(&self) -> u64 {
-        HEAD_START + self.proof.as_ref().map_or(0, DerivedProof::work) / 2
+        HEAD_START + self.proof.as_ref().map_or(0, DerivedProof::work)
     }
 
     fn bytes(&self) -> usize {
