@@ -1,5 +1,7 @@
 //! The rules that accept an inequality as an invariant.
 
+use num_traits::Signed;
+
 use super::{Knowledge, MAX_COFACTOR, Piece, Refusal};
 use crate::algebra::{Polynomial, Rational};
 use crate::meter::Meter;
@@ -86,6 +88,7 @@ impl Knowledge {
                 .check_border(&wall.inequality, &known, effort, meter)
                 .ok();
         };
+        depth.is_positive().then_some(())?;
         let (ring, p) = (&mut self.ring, &*wall.inequality.polynomial);
         let near = Inequality::of(
             ring,

@@ -45,6 +45,8 @@ fn find(draft: &Draft, is_wanted: impl Fn(&Axis) -> bool) -> Option<usize> {
 pub(super) fn compared(draft: &Draft) -> Vec<usize> {
     let rates: Vec<_> = draft.state.iter().map(|axis| axis.rate).collect();
     let may_jump = |part: &Expr| match draft.graph.op(*part) {
+        // A power jumps where both its operands are zero.
+        Op::Binary(Binary::Pow, _, exponent) => draft.graph.constant(exponent).is_none(),
         Op::Binary(f, ..) => matches!(f, Binary::Less | Binary::ClearlyLess | Binary::Atan2),
         op => matches!(op, Op::Unary(Unary::Floor | Unary::OpenFloor, _)),
     };

@@ -53,13 +53,14 @@ pub(crate) fn compare(a: &Exact, b: &Exact) -> Option<Ordering> {
     (!difference.contains(0.0)).then(|| difference.lo().total_cmp(&0.0))
 }
 
-/// Whether the value of an operation can jump.
-fn is_switch(op: Op<Expr>) -> bool {
-    matches!(
-        op,
-        Op::Binary(Binary::Less | Binary::ClearlyLess | Binary::Atan2, ..)
-            | Op::Unary(Unary::Floor | Unary::OpenFloor, _)
-    )
+/// Whether an expression's outer operation can jump. A power does where both its operands are zero.
+fn is_switch(graph: &Graph, expr: Expr) -> bool {
+    match graph.op(expr) {
+        _ if graph.constant(expr).is_some() => false,
+        Op::Binary(Binary::Pow, _, exponent) => graph.constant(exponent).is_none(),
+        Op::Binary(f, ..) => matches!(f, Binary::Less | Binary::ClearlyLess | Binary::Atan2),
+        op => matches!(op, Op::Unary(Unary::Floor | Unary::OpenFloor, _)),
+    }
 }
 
 impl Timers {
@@ -206,23 +207,24 @@ impl Timers {
         signal: impl Fn(Expr) -> Option<Expr>,
         outlook: &mut Outlook,
     ) -> Vec<Expr> {
-        let nearby = graph.rewrite(derivatives, |graph, old, op| {
-            if let Op::Input(_) = op {
-                let mode = self.of(graph, old).filter(|x| x.is_mode)?;
-                return Some(graph.number(mode.value.clone()));
-            }
+        // Deciding puts values into the operands, so those must have no switch left.
+        let mut decide = |graph: &mut Graph, op, when| {
             let parts = graph.parts(&self.sides(graph, op)?);
-            let is_open = |&x: &Expr| graph.constant(x).is_none() && is_switch(graph.op(x));
-            if parts.iter().any(is_open) {
-                return None;
+            let is_open = parts.into_iter().any(|x| is_switch(graph, x));
+            (!is_open).then(|| self.decide(graph, op, when, outlook))?
+        };
+        let nearby = graph.rewrite(derivatives, |graph, old, op| {
+            match self.of(graph, old).filter(|x| x.is_mode) {
+                Some(mode) => Some(graph.number(mode.value.clone())),
+                None => decide(graph, op, When::Around),
             }
-            self.decide(graph, op, When::Around, outlook)
         });
         graph.rewrite(&nearby, |graph, old, op| {
-            if is_switch(op) {
+            if is_switch(graph, old) {
                 return Some(old);
             }
-            signal(old).or_else(|| self.decide(graph, op, When::After, outlook))
+            (signal(old).or_else(|| self.still(graph, op)))
+                .or_else(|| decide(graph, op, When::After))
         })
     }
 

@@ -120,6 +120,9 @@ fn lasting_ties_leave_both_sides_open() {
         "if (if a > 0 then 1 else 0) > 0.5 then 1 else 0",
         "(if z - 0.5 + a > 0 then 1 else 0) - (if z - 0.5 + b > 0 then 1 else 0)",
         "-floor(a)",
+        "2*max(if a > 0 then 1 else 0, 0.5) - 1",
+        "abs(floor(a))",
+        "min(1, -floor(a + b))",
     ] {
         let still = [("a", "0", 0.0, 0.0), ("b", "0", 0.0, 0.0)];
         let builder = system(&[
