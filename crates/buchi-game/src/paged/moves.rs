@@ -2,7 +2,7 @@
 
 use super::graph::{PAGE, Piece, Run, bits};
 use super::rules::{Choice, Rules};
-use super::solve::{Won, accepts};
+use super::solve::Won;
 
 /// The rank of a vertex that loses.
 const LOST: u32 = u32::MAX;
@@ -57,7 +57,13 @@ impl<'w> Ranked<'w> {
         pieces.iter().flat_map(move |piece| {
             let choices = rules.choices(mode, piece.label).iter();
             choices.filter_map(move |choice| {
-                let cells = piece.cells & inside & if accepts(choice) { u64::MAX } else { waiting };
+                let cells = piece.cells
+                    & inside
+                    & if choice.accepting || choice.finishes {
+                        u64::MAX
+                    } else {
+                        waiting
+                    };
                 (cells != 0).then_some((Piece { cells, ..*piece }, *choice))
             })
         })

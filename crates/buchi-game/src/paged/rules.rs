@@ -10,6 +10,8 @@ pub struct Rules {
     /// Where the choices of each mode and kind start, and where the last end.
     starts: Vec<usize>,
     choices: Vec<Choice>,
+    /// The [ways](Self::ways) of each mode and kind.
+    ways: Vec<u8>,
     modes: usize,
 }
 
@@ -24,6 +26,19 @@ pub struct Choice {
     pub finishes: bool,
 }
 
+/// Sets of the ways that a choice can go. It keeps to its mode or not, and is accepting or not.
+pub(super) const KEEPING: u8 = 0b0011;
+pub(super) const ACCEPTING: u8 = 0b1010;
+
+impl Choice {
+    /// One bit, which is in [`KEEPING`] and [`ACCEPTING`] if that is so.
+    #[inline]
+    pub(super) fn way(self, mode: usize) -> u8 {
+        let leaves = self.finishes || self.next as usize != mode;
+        1 << (2 * u8::from(leaves) + u8::from(self.accepting || self.finishes))
+    }
+}
+
 impl Rules {
     /// An automaton with no mode yet, for labels of these kinds.
     pub fn new(kinds: Vec<u32>, kind_count: usize) -> Self {
@@ -32,6 +47,7 @@ impl Rules {
             kind_count,
             starts: vec![0],
             choices: Vec::new(),
+            ways: Vec::new(),
             modes: 0,
         }
     }
@@ -39,7 +55,10 @@ impl Rules {
     /// Adds a mode with the choices that `of` gives for each kind.
     pub fn push<I: IntoIterator<Item = Choice>>(&mut self, mut of: impl FnMut(usize) -> I) {
         for kind in 0..self.kind_count {
+            let first = self.choices.len();
             self.choices.extend(of(kind));
+            let ways = self.choices[first..].iter().map(|x| x.way(self.modes));
+            self.ways.push(ways.fold(0, |all, way| all | way));
             self.starts.push(self.choices.len());
         }
         self.modes += 1;
@@ -59,6 +78,13 @@ impl Rules {
     #[inline]
     pub fn choices(&self, mode: usize, label: u32) -> &[Choice] {
         self.of_kind(mode, self.kinds[label as usize] as usize)
+    }
+
+    /// For a mode, what tells of a label which ways its choices go.
+    #[inline]
+    pub(super) fn ways(&self, mode: usize) -> impl Fn(u32) -> u8 {
+        let ways = &self.ways[mode * self.kind_count..];
+        move |label| ways[self.kinds[label as usize] as usize]
     }
 
     /// The choices for a step of this kind.
@@ -81,7 +107,10 @@ impl Rules {
 
     /// The heap memory that it takes.
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.starts) + size_of_val(&*self.choices) + size_of_val(&*self.kinds)
+        self.ways.len()
+            + size_of_val(&*self.starts)
+            + size_of_val(&*self.choices)
+            + size_of_val(&*self.kinds)
     }
 
     /// For each mode, those with a choice that goes on to it.

@@ -8,7 +8,7 @@ use work_budget::{Budget, Stop};
 
 use super::graph::{PAGE, PagedGraph, bits, ends};
 use super::peers::{Letter, letters_of};
-use super::rules::{Choice, Rules};
+use super::rules::{ACCEPTING, KEEPING, Rules};
 
 /// The budget is asked once in so many blocks.
 const BATCH: usize = 8192;
@@ -98,7 +98,7 @@ impl<'g> Won<'g> {
             // All but the accepting moves lead to vertices of earlier rounds.
             let mut seeds = self.rounds.first().cloned().unwrap_or_default();
             seeds.retain(|seed| self.graph.pages[seed.0 % self.graph.slots()].explored != 0);
-            if !peers.any(self.sweep(&seeds, None, accepts, budget)? != seeds)? {
+            if !peers.any(self.sweep(&seeds, None, ACCEPTING, budget)? != seeds)? {
                 return self.add_up();
             }
             let due = self.sources(&lost, None);
@@ -156,14 +156,14 @@ impl<'g> Won<'g> {
     fn reach(&mut self, budget: &Budget) -> Result<Vec<u64>, Stop> {
         let mut reached = vec![0; self.inside.len()];
         self.rounds.clear();
-        let seeds = self.sweep(&self.own(), None, accepts, budget)?;
+        let seeds = self.sweep(&self.own(), None, ACCEPTING, budget)?;
         self.fixed_point(seeds, &mut |won, round, mut found| {
             (found.iter()).for_each(|&(block, cells)| reached[block] |= cells);
             let due = won.sources(&found, Some(&reached));
             found.shrink_to_fit();
             won.rounds.resize(round as usize, Vec::new());
             won.rounds.push(found);
-            won.sweep(&due, Some(&reached), |choice| !accepts(choice), budget)
+            won.sweep(&due, Some(&reached), !ACCEPTING, budget)
         })?;
         Ok(reached)
     }
@@ -206,36 +206,52 @@ impl<'g> Won<'g> {
 
     /// Those of some vertices that have no move which stays in the region.
     fn stuck(&mut self, due: &[Vertices], budget: &Budget) -> Result<Vec<Vertices>, Stop> {
-        let mut kept = self.sweep(due, None, |_| true, budget)?;
+        let mut kept = self.sweep(due, None, u8::MAX, budget)?;
         (kept.iter_mut().zip(due)).for_each(|(kept, due)| kept.1 ^= due.1);
         Ok(kept)
     }
 
-    /// Of each of some blocks' vertices, those with a move that finishes or lands only in `target`,
-    /// which by default is the region itself.
+    /// Of each of some blocks' vertices, those with a move that goes one of the `allowed` ways, and
+    /// finishes or lands only in `target`. By default that is the region itself.
     fn sweep(
         &mut self,
         due: &[Vertices],
         target: Option<&[u64]>,
-        allowed: impl Fn(&Choice) -> bool + Sync,
+        allowed: u8,
         budget: &Budget,
     ) -> Result<Vec<Vertices>, Stop> {
         let (graph, rules, slots) = (self.graph, self.rules, self.graph.slots());
         let target = target.unwrap_or(&self.inside);
         let movable = |&(block, cells): &Vertices| {
             let (mode, page) = (block / slots, &graph.pages[block % slots]);
-            let mut open = cells;
-            for piece in &page.pieces {
-                if piece.cells & open == 0 {
-                    continue;
-                }
-                for choice in rules.choices(mode, piece.label) {
-                    if choice.finishes && allowed(choice) {
-                        open &= !piece.cells;
-                    } else if allowed(choice) {
-                        let set = &target[choice.next as usize * slots..][..slots];
-                        open &= !graph.covered(set, page.number, piece.cells & open, piece.shape);
+            let (mut open, ways) = (cells, rules.ways(mode));
+            for alike in page.pieces.chunk_by(|a, b| a.shape == b.shape) {
+                let covered = |next: usize, cells| {
+                    graph.covered(
+                        &target[next * slots..][..slots],
+                        page.number,
+                        cells,
+                        alike[0].shape,
+                    )
+                };
+                // Most moves keep to their mode, and one look serves all of those.
+                let mut keeping = 0;
+                for piece in alike {
+                    let ways = ways(piece.label) & allowed;
+                    keeping |= piece.cells & u64::from(ways & KEEPING != 0).wrapping_neg();
+                    if ways & !KEEPING == 0 || piece.cells & open == 0 {
+                        continue;
                     }
+                    for choice in rules.choices(mode, piece.label) {
+                        open &= !match choice.way(mode) & allowed & !KEEPING {
+                            0 => 0,
+                            _ if choice.finishes => piece.cells,
+                            _ => covered(choice.next as usize, piece.cells & open),
+                        };
+                    }
+                }
+                if keeping & open != 0 {
+                    open &= !covered(mode, keeping & open);
                 }
                 if open == 0 {
                     break;
@@ -317,9 +333,4 @@ impl<'g> Won<'g> {
         self.totals = (self.graph.peers()).sum(own.chain(self.counts()).collect())?;
         Ok(())
     }
-}
-
-#[inline]
-pub(super) fn accepts(choice: &Choice) -> bool {
-    choice.accepting || choice.finishes
 }

@@ -90,8 +90,14 @@ impl<'p> Game<'p> {
             .cells()
             .saturating_mul(plan.setting().inputs.len());
         loop {
-            let held = self.bytes() + obligations.bytes;
-            let Some(pages) = self.table.fill(&|new| budget.check_memory(held + new))? else {
+            let (held, allowance) = (
+                self.bytes() + obligations.bytes,
+                until.saturating_sub(self.work()),
+            );
+            let Some(pages) = self
+                .table
+                .fill(allowance, &|new| budget.check_memory(held + new))?
+            else {
                 break;
             };
             budget.report("taking steps", round, self.table.explored());

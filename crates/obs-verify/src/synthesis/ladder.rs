@@ -29,7 +29,7 @@ const FIRST_CAP: u64 = 50 * MILLISECOND;
 
 /// One game to play.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Rung {
+pub(super) struct GameSetup {
     pub(super) counts: Vec<u64>,
     /// The control periods that a step may last, rising.
     pub(super) holds: Vec<u32>,
@@ -56,12 +56,12 @@ pub(super) struct Ladder {
     /// For each input, the least level of its menu.
     pub(super) levels: Vec<u32>,
     /// The game that the model asks for, or the only one.
-    first: Option<Rung>,
+    first: Option<GameSetup>,
     series: Vec<Series>,
     current: Option<usize>,
     /// Each game that was lost, with its score and its work.
-    lost: Vec<(Rung, f64, u64)>,
-    too_large: Vec<Rung>,
+    lost: Vec<(GameSetup, f64, u64)>,
+    too_large: Vec<GameSetup>,
 }
 
 struct Series {
@@ -93,7 +93,7 @@ enum Style {
     /// Long steps on fine grids, which are never explored far. The number counts its games.
     Dash(u32),
     /// The games that refine its last choice, and how many of them were played.
-    Climb(Vec<Rung>, usize),
+    Climb(Vec<GameSetup>, usize),
 }
 
 impl Ladder {
@@ -162,7 +162,7 @@ impl Ladder {
             noise.width() / x.range().enclosure().width()
         };
         Ok(Self {
-            first: (given.is_some() || !refines || asked > least).then(|| Rung {
+            first: (given.is_some() || !refines || asked > least).then(|| GameSetup {
                 counts: start(&blend, if refines { FIRST_CELLS } else { ONLY_CELLS }),
                 holds: vec![asked],
                 level: None,
@@ -184,7 +184,7 @@ impl Ladder {
     }
 
     /// The next game, and the most work to spend on it.
-    pub(super) fn next(&mut self) -> Option<(Rung, u64)> {
+    pub(super) fn next(&mut self) -> Option<(GameSetup, u64)> {
         if let Some(first) = &self.first {
             return Some((first.clone(), u64::MAX));
         }
@@ -195,8 +195,8 @@ impl Ladder {
             };
             let index = (0..self.series.len()).min_by_key(due)?;
             self.current = Some(index);
-            match self.rung(&self.series[index]) {
-                Some(rung) if self.lost.iter().all(|lost| lost.0 != rung) => {
+            match self.setup(&self.series[index]) {
+                Some(setup) if self.lost.iter().all(|lost| lost.0 != setup) => {
                     let spent: u64 = self.series.iter().map(|series| series.spent).sum();
                     let Series { cap, style, .. } = &self.series[index];
                     let share = if matches!(style, Style::Dash(_)) {
@@ -204,7 +204,7 @@ impl Ladder {
                     } else {
                         spent
                     };
-                    return Some((rung, share.max(*cap)));
+                    return Some((setup, share.max(*cap)));
                 }
                 _ => self.go_on(index),
             }
@@ -212,12 +212,12 @@ impl Ladder {
     }
 
     /// Takes note of the game that [`Self::next`] gave.
-    pub(super) fn note(&mut self, rung: Rung, played: Played, work: u64) {
+    pub(super) fn note(&mut self, setup: GameSetup, played: Played, work: u64) {
         // A climb that comes back to a game which did not fit would do so for ever.
-        let is_new = !self.too_large.contains(&rung);
+        let is_new = !self.too_large.contains(&setup);
         match played {
-            Played::Lost(score) => self.lost.push((rung, score, work)),
-            Played::TooLarge => self.too_large.push(rung),
+            Played::Lost(score) => self.lost.push((setup, score, work)),
+            Played::TooLarge => self.too_large.push(setup),
             Played::Unfinished => {}
         }
         let (None, Some(index)) = (self.first.take(), self.current) else {
@@ -242,10 +242,10 @@ impl Ladder {
         }
     }
 
-    fn rung(&self, series: &Series) -> Option<Rung> {
+    fn setup(&self, series: &Series) -> Option<GameSetup> {
         let (counts, level) = (series.counts.clone(), Some(series.level));
         Some(match &series.style {
-            Style::Climb(rungs, played) => rungs.get(*played)?.clone(),
+            Style::Climb(setups, played) => setups.get(*played)?.clone(),
             Style::Dash(games) => {
                 let most = 50 / counts.len() as u32;
                 let cells = 1 << (4 + games % 4).min(most);
@@ -258,13 +258,13 @@ impl Ladder {
                     .map(|times| self.rounded(times * shortest))
                     .to_vec();
                 holds.dedup();
-                Rung {
+                GameSetup {
                     counts: vec![cells; counts.len()],
                     holds,
                     level: Some(games / 8 % 3),
                 }
             }
-            style => Rung {
+            style => GameSetup {
                 holds: self.holds(&counts, *style == Style::Patient),
                 counts,
                 level,
@@ -275,14 +275,14 @@ impl Ladder {
     /// Moves a series on to its next game, or ends it.
     fn go_on(&mut self, index: usize) {
         let climbed = match &self.series[index].style {
-            Style::Climb(rungs, played) if played + 1 >= rungs.len() => Some(self.climb(rungs)),
+            Style::Climb(setups, played) if played + 1 >= setups.len() => Some(self.climb(setups)),
             _ => None,
         };
         let series = &mut self.series[index];
         let goes_on = match (&mut series.style, climbed) {
-            (Style::Climb(rungs, played), Some(next)) => {
-                (*rungs, *played) = (next, 0);
-                !rungs.is_empty()
+            (Style::Climb(setups, played), Some(next)) => {
+                (*setups, *played) = (next, 0);
+                !setups.is_empty()
             }
             (Style::Climb(_, games), None) => {
                 *games += 1;
@@ -309,7 +309,7 @@ impl Ladder {
     }
 
     /// The games that refine the best of some, or a better one that took no more work.
-    fn climb(&self, last: &[Rung]) -> Vec<Rung> {
+    fn climb(&self, last: &[GameSetup]) -> Vec<GameSetup> {
         let own = self.lost.iter().filter(|lost| last.contains(&lost.0));
         let most =
             own.map(|lost| lost.2)
@@ -320,29 +320,30 @@ impl Ladder {
             b.1.total_cmp(&a.1)
                 .then(size(&b.0.counts).total_cmp(&size(&a.0.counts)))
         });
-        let refinements = |rung: &Rung| {
+        let refinements = |setup: &GameSetup| {
             let finer =
-                (0..rung.counts.len()).filter(|&axis| rung.counts[axis] * 2 <= MAX_AXIS_CELLS);
+                (0..setup.counts.len()).filter(|&axis| setup.counts[axis] * 2 <= MAX_AXIS_CELLS);
             let finer = finer.map(|axis| {
-                let mut counts = rung.counts.clone();
+                let mut counts = setup.counts.clone();
                 counts[axis] *= 2;
-                Rung {
+                GameSetup {
                     holds: self.holds(&counts, false),
                     counts,
-                    level: rung.level,
+                    level: setup.level,
                 }
             });
-            let level = rung
+            let level = setup
                 .level
                 .filter(|&level| level < MAX_LEVEL)
                 .map(|level| level + 1);
-            let wider = level.map(|_| Rung {
+            let wider = level.map(|_| GameSetup {
                 level,
-                ..rung.clone()
+                ..setup.clone()
             });
             let all: Vec<_> = finer.chain(wider).collect();
-            let is_new =
-                |rung: &Rung| self.lost.iter().all(|lost| lost.0 != *rung) && !last.contains(rung);
+            let is_new = |setup: &GameSetup| {
+                self.lost.iter().all(|lost| lost.0 != *setup) && !last.contains(setup)
+            };
             all.iter().any(is_new).then_some(all)
         };
         known

@@ -299,7 +299,7 @@ impl ClosedLoop<'_> {
                     .graph
                     .want(vertex.cell as u64 / PAGE, 1 << (vertex.cell as u64 % PAGE));
             }
-            while self.table.fill(&|_| budget.check())?.is_some() {
+            while self.table.fill(u64::MAX, &|_| budget.check())?.is_some() {
                 budget.check_memory(self.bytes() + obligations.bytes)?;
             }
             kinds.extend(

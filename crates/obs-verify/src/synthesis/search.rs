@@ -9,7 +9,7 @@ use symbolic_model::{Scope, System};
 use super::duties::Set;
 use super::ending;
 use super::impossible::Opposition;
-use super::ladder::{Ladder, Played, Rung};
+use super::ladder::{GameSetup, Ladder, Played};
 use super::obligations::Obligations;
 use super::outcome::Synthesis;
 use super::round::{Problem, Round};
@@ -138,12 +138,12 @@ impl Search<'_> {
     /// Climbs the ladder until there is an answer, or no game is left.
     fn climb(&mut self, ladder: &mut Ladder) -> Result<(), Halt> {
         let Problem { peers, budget, .. } = self.problem;
-        while let Some((rung, cap)) = ladder.next().filter(|_| budget.plays()) {
+        while let Some((setup, cap)) = ladder.next().filter(|_| budget.plays()) {
             budget.check()?;
             self.rounds += 1;
-            let _span = tracing::info_span!("round", cells = ?rung.counts, holds = ?rung.holds, level = rung.level).entered();
+            let _span = tracing::info_span!("round", cells = ?setup.counts, holds = ?setup.holds, level = setup.level).entered();
             let before = self.work;
-            let played = match self.play(&rung, &ladder.levels, cap) {
+            let played = match self.play(&setup, &ladder.levels, cap) {
                 Err(Halt::Error(error)) => return Err(Halt::Error(error)),
                 Err(Halt::Stop(stop)) => peers.agree(Some(stop)).and(Err(stop)),
                 Ok(played) => peers.agree(None).and(Ok(played)),
@@ -153,7 +153,7 @@ impl Search<'_> {
                 other => other?,
             };
             tracing::debug!(?played, work = (self.work - before) / MILLISECOND);
-            ladder.note(rung, played, self.work - before);
+            ladder.note(setup, played, self.work - before);
             if let (Some(version), Some((layout, _))) = (self.best.0.version, &self.best.0.winning)
             {
                 if version == 1 || layout.cells() as u64 > MAX_HOPEFUL || self.work > PATIENCE {
@@ -184,15 +184,15 @@ impl Search<'_> {
         Ok(Played::TooLarge)
     }
 
-    /// Plays the games of one rung: for ever more that the system's laws may remember, and for both
+    /// Plays the games of one setup: for ever more that the system's laws may remember, and for both
     /// ways to cover noise.
-    fn play(&mut self, rung: &Rung, least: &[u32], cap: u64) -> Result<Played, Halt> {
-        let inputs = match rung.level {
+    fn play(&mut self, setup: &GameSetup, least: &[u32], cap: u64) -> Result<Played, Halt> {
+        let inputs = match setup.level {
             Some(level) => self.inputs.menu(level, least),
             None if self.inputs.has_range() => None,
             None => Inputs::listed(self.problem.system).ok(),
         };
-        let lower = (0..=rung.level.unwrap_or(FULL_LEVEL)).rev();
+        let lower = (0..=setup.level.unwrap_or(FULL_LEVEL)).rev();
         let Some(inputs) = inputs.or_else(|| {
             lower
                 .into_iter()
@@ -204,8 +204,8 @@ impl Search<'_> {
         };
         let sizes: Vec<_> = inputs.iter().map(|input| self.inputs.size(input)).collect();
         let mut setting = Setting {
-            counts: rung.counts.clone(),
-            holds: rung.holds.clone(),
+            counts: setup.counts.clone(),
+            holds: setup.holds.clone(),
             inputs: inputs
                 .iter()
                 .map(|input| input.enclosures.clone())

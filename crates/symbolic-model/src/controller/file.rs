@@ -1,8 +1,8 @@
 //! The controller file: one JSON object.
 
-use std::io;
+use std::io::{self, Write};
 
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
 use super::error::{ControllerError, damaged};
 use super::fingerprint::Fingerprints;
@@ -22,7 +22,7 @@ struct Header {
 }
 
 #[derive(Serialize, Deserialize)]
-struct File<T> {
+struct File {
     kind: String,
     version: u64,
     formula: String,
@@ -33,7 +33,7 @@ struct File<T> {
     input_names: Vec<String>,
     inputs: Vec<Vec<f64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    tables: Option<Vec<T>>,
+    tables: Option<Vec<Vec<i32>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     repeats: Option<Vec<u32>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -45,9 +45,6 @@ struct FileRuns {
     starts: Vec<u64>,
     entries: Vec<i64>,
 }
-
-/// The entries of one mode, which are listed as they are written.
-struct Listed<'l>(&'l Lookup, &'l Runs);
 
 impl Lookup {
     /// The version of its file: the oldest that can hold it.
@@ -132,20 +129,56 @@ pub(super) fn write(
         axes: lookup.axes.clone(),
         input_names: lookup.input_names.clone(),
         inputs: lookup.inputs.clone(),
-        tables: (version == 1).then(|| tables().map(|runs| Listed(lookup, runs)).collect()),
+        tables: None,
         repeats: (version > 1).then(|| lookup.repeats.clone()),
         runs: (version > 1).then(|| tables().map(file_runs).collect()),
     };
     let mut writer = io::BufWriter::with_capacity(1 << 16, writer);
-    serde_json::to_writer(&mut writer, &file)?;
-    io::Write::write_all(&mut writer, b"\n")?;
-    io::Write::flush(&mut writer)
+    let text = serde_json::to_vec(&file)?;
+    writer.write_all(&text[..text.len() - "}".len()])?;
+    if version == 1 {
+        for (mode, runs) in tables().enumerate() {
+            writer.write_all(if mode == 0 { b",\"tables\":[[" } else { b",[" })?;
+            list(lookup, runs, &mut writer)?;
+            writer.write_all(b"]")?;
+        }
+        writer.write_all(b"]")?;
+    }
+    writer.write_all(b"}\n")?;
+    writer.flush()
+}
+
+/// Writes the entry of each cell. There are millions, so each run's is formatted only once.
+fn list(lookup: &Lookup, runs: &Runs, writer: &mut impl Write) -> io::Result<()> {
+    let (cells, mut text) = (lookup.cells(), Vec::new());
+    let starts = runs.0.iter().map(|run| run.0.min(cells));
+    let entries = [None].into_iter().chain(runs.0.iter().map(|run| run.1));
+    let ranges = [0]
+        .into_iter()
+        .chain(starts.clone())
+        .zip(starts.chain([cells]));
+    for ((start, end), entry) in ranges.zip(entries).filter(|run| run.0.0 < run.0.1) {
+        text.clear();
+        text.push(b',');
+        serde_json::to_writer(&mut text, &lookup.written(entry))?;
+        let mut left = (end - start) as usize * text.len();
+        while text.len() < left.min(1 << 12) {
+            text.extend_from_within(..);
+        }
+        let mut skip = usize::from(start == 0);
+        while left > 0 {
+            let length = left.min(text.len());
+            writer.write_all(&text[skip..length])?;
+            (left, skip) = (left - length, 0);
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn read(text: &[u8]) -> Result<(Lookup, Fingerprints), ControllerError> {
     let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
     let version = version(text)?;
-    let file: File<Vec<i32>> = serde_json::from_slice(text).map_err(damaged)?;
+    let file: File = serde_json::from_slice(text).map_err(damaged)?;
     let (repeats, modes) = match (version, &file.tables, file.repeats, &file.runs) {
         (1, Some(tables), ..) => (vec![1; file.inputs.len()], tables.len()),
         (2, _, Some(repeats), Some(runs)) => (repeats, runs.len()),
@@ -232,18 +265,5 @@ fn version(text: &[u8]) -> Result<u64, ControllerError> {
         ))),
         (Some(KIND), _) => Err(damaged("it has no valid version")),
         _ => Err(foreign()),
-    }
-}
-
-impl Serialize for Listed<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (Self(lookup, runs), mut known) = (self, (-1, 0));
-        serializer.collect_seq((0..lookup.cells()).map(|cell| {
-            if cell >= known.1 {
-                let (entry, end) = runs.run(cell);
-                known = (lookup.written(entry), end);
-            }
-            known.0
-        }))
     }
 }

@@ -116,7 +116,7 @@ impl TablePlan {
                         .then_some(())
                         .ok_or(Stop::Cancelled)
                 };
-                let pages = check(0).and_then(|()| table.fill(&check)).ok()?;
+                let pages = check(0).and_then(|()| table.fill(0, &check)).ok()?;
                 let Some(pages) = pages else { break };
                 table.graph.link(&pages, &vec![true; table.labels().len()]);
             }

@@ -164,10 +164,16 @@ impl Linear {
         })
     }
 
+    /// Scratch space for [`Self::courses`].
+    pub(super) fn batch(&self) -> Batch<'_, LANES> {
+        Batch::new(&self.flow)
+    }
+
     /// The course of the runs from a box under each input, if it can be enclosed and stays near
     /// the state box. Also the work done.
     pub(super) fn courses(
         &self,
+        batch: &mut Batch<'_, LANES>,
         axes: &[Axis],
         start: &[Interval],
         inputs: &[Vec<Interval>],
@@ -181,7 +187,7 @@ impl Linear {
         };
         let mut courses = vec![Some(Course(start.iter().map(at_rest).collect())); inputs.len()];
         let scale: Vec<_> = start.iter().map(|side| side.width()).collect();
-        let (mut batch, mut attempts) = (Batch::<LANES>::new(&self.flow), 0);
+        let mut attempts = 0;
         for (inputs, courses) in inputs.chunks(LANES).zip(courses.chunks_mut(LANES)) {
             batch.clear();
             for (lane, input) in inputs.iter().enumerate() {
@@ -207,8 +213,7 @@ impl Linear {
                                 share * Interval::point(self.span as f64) * self.segment,
                             );
                         }
-                        attempts +=
-                            self.run(&mut batch, axes, segment, &mut is_first, courses, stop);
+                        attempts += self.run(batch, axes, segment, &mut is_first, courses, stop);
                     }
                 }
                 let sides = courses

@@ -12,9 +12,9 @@
 //! only in those from one flow. Elsewhere [`stepped`] encloses each cell's own.
 
 mod dense;
+mod enclosure;
 mod letters;
 mod linear;
-mod passage;
 mod plan;
 mod shifted;
 mod sparse;

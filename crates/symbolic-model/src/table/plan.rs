@@ -280,7 +280,7 @@ impl<'t> Plan<'t> {
             .into_iter()
             .zip(&self.blur);
         sides
-            .map(|(side, &blur)| super::passage::widened(side, blur))
+            .map(|(side, &blur)| super::enclosure::widened(side, blur))
             .collect()
     }
 }

@@ -8,12 +8,12 @@
 use std::ops::Range;
 
 use hashbrown::HashMap;
-use ode_enclosure::Interval;
+use ode_enclosure::{Batch, Interval, LANES};
 use smallvec::SmallVec;
 
+use super::enclosure::{AxisEnclosure, Exit, Family};
 use super::letters::Truths;
 use super::linear::{Course, Linear, SEGMENTS, is_in_reach};
-use super::passage::{Exit, Family, Passage};
 use super::plan::Plan;
 use super::store::{ASTRAY, Entry, NOWHERE, Store};
 use crate::layout::PerAxis;
@@ -26,13 +26,14 @@ const MAX_MEMO: usize = 1 << 18;
 /// The [`extent`] of a step whose end may be measured outside the state box.
 const BEYOND: [i32; 3] = [0, 0, -2];
 
-/// The number of a [`Sight`] for each channel.
-type Sights = SmallVec<[u32; 6]>;
+/// The number of an [`Observed`] for each channel.
+type Observations = SmallVec<[u32; 6]>;
 
 pub(super) struct Shifter<'a> {
     plan: &'a Plan<'a>,
     linear: &'a Linear,
     store: &'a Store,
+    batch: Box<Batch<'a, LANES>>,
     probe: Probe<'a>,
     reader: WordReader<'a>,
     /// For each channel, the indices of its tracks.
@@ -43,22 +44,24 @@ pub(super) struct Shifter<'a> {
     courses_work: u64,
     /// For each input and channel, its stretches if they are the same for all rows of the group.
     alike: Vec<Vec<Vec<Stretch>>>,
-    sights: Vec<Sight>,
-    sight_numbers: HashMap<Sight, u32>,
-    /// Numbers for the sights of all channels but the row's own.
-    backdrops: HashMap<Sights, u32>,
-    /// [`Self::glance`], by the backdrop and the sight of the row's own channel.
+    observations: Vec<Observed>,
+    observation_numbers: HashMap<Observed, u32>,
+    /// Numbers for the observations of all channels but the row's own.
+    backdrops: HashMap<Observations, u32>,
+    /// [`Self::glance`], by the backdrop and the observation of the row's own channel.
     glances: HashMap<(u32, u32), Option<(u32, bool)>>,
     closer_looks: HashMap<(Trace, bool), u32>,
     shapes: HashMap<PerAxis<[i32; 3]>, u32>,
     /// Scratch space for the stretches of each channel.
     channels: Vec<Vec<Stretch>>,
+    /// And for [`Self::scan`]: the cells that it has yet to get to, and their enclosures.
+    pending: (Vec<(usize, Observed)>, Vec<AxisEnclosure>),
     work: u64,
 }
 
 /// What a channel shows of a step taken as one segment.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Sight {
+struct Observed {
     /// For each track: its bands at the start, throughout, and at the end.
     bands: SmallVec<[[Band; 3]; 1]>,
     exit: Exit,
@@ -68,14 +71,7 @@ struct Sight {
 #[derive(Clone)]
 struct Stretch {
     end: usize,
-    sight: u32,
-    offsets: Range<i64>,
-}
-
-/// A channel at one cell.
-struct Sample {
-    passages: PerAxis<Passage>,
-    sight: Sight,
+    observation: u32,
     offsets: Range<i64>,
 }
 
@@ -91,17 +87,19 @@ impl<'a> Shifter<'a> {
             plan,
             linear,
             store: &plan.store,
+            alike: vec![vec![Vec::new(); tracks.len()]; plan.setting.inputs.len()],
             channels: vec![Vec::new(); tracks.len()],
+            pending: Default::default(),
             work: 0,
+            batch: Box::new(linear.batch()),
             probe,
             reader: WordReader::new(&plan.task.view),
             tracks,
             group: None,
             courses: Vec::new(),
             courses_work: 0,
-            alike: Vec::new(),
-            sights: Vec::new(),
-            sight_numbers: HashMap::new(),
+            observations: Vec::new(),
+            observation_numbers: HashMap::new(),
             backdrops: HashMap::new(),
             glances: HashMap::new(),
             closer_looks: HashMap::new(),
@@ -109,21 +107,26 @@ impl<'a> Shifter<'a> {
         }
     }
 
-    /// Fills one input's entries along the row that starts at the cell `row`; `None` if its flow
-    /// cannot be shifted.
+    /// Gives one input's entries along the row that starts at the cell `row`, each with the end of
+    /// the cells that have it; `None` if its flow cannot be shifted.
     pub(super) fn fill(
         &mut self,
         row: usize,
         input: usize,
-        entries: &mut [Entry],
+        entries: &mut Vec<(usize, Entry)>,
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
         let (plan, group) = (self.plan, row / self.linear.group);
         if self.group != Some(group) {
             let (start, inputs) = (plan.states(group * self.linear.group), &plan.setting.inputs);
-            let (courses, work) =
-                (self.linear).courses(plan.layout.grid.axes(), &start, inputs, stop);
-            self.alike = vec![vec![Vec::new(); self.channels.len()]; inputs.len()];
+            let (courses, work) = (self.linear).courses(
+                &mut self.batch,
+                plan.layout.grid.axes(),
+                &start,
+                inputs,
+                stop,
+            );
+            self.alike.iter_mut().flatten().for_each(Vec::clear);
             (self.group, self.courses, self.courses_work) = (Some(group), courses, work);
         }
         // Whether a thread still has the courses of a large group is left to chance.
@@ -138,7 +141,7 @@ impl<'a> Shifter<'a> {
             .try_for_each(|(channel, stretches)| self.scan(&family, channel, &cell, stretches))
             .and_then(|()| self.combine(&family, row, &cell, &channels, entries));
         let stretches: usize = channels.iter().map(Vec::len).sum();
-        self.work += (4 * entries.len() + 100 * stretches) as u64;
+        self.work += (4 * plan.layout.row_length() + 100 * stretches) as u64;
         (self.channels, self.courses[input]) = (channels, Some(course));
         filled
     }
@@ -231,115 +234,164 @@ impl<'a> Shifter<'a> {
             return Some(());
         }
         stretches.clear();
-        let mut left = (0, self.sample(family, channel, cell, 0)?);
-        let mut pending = Vec::new();
-        if length > 1 && !(is_rigid && channel != along) {
-            pending.push((length - 1, self.sample(family, channel, cell, length - 1)?));
+        let last = if is_rigid && channel != along {
+            0
+        } else {
+            length - 1
+        };
+        let mut cell = PerAxis::from_slice(cell);
+        let read = if channel < cell.len() {
+            channel..channel + 1
+        } else {
+            0..cell.len()
+        };
+        // The enclosures of the cell on the left, of a hull, and of each pending cell.
+        let ((mut pending, mut enclosures), each) = (std::mem::take(&mut self.pending), read.len());
+        let sample = |this: &mut Self, cell: &mut [usize], index, enclosures: &mut Vec<_>| {
+            cell[along] = index;
+            enclosures.extend(read.clone().map(|axis| family.step(axis, cell)));
+            Some((
+                index,
+                this.observation(channel, &enclosures[enclosures.len() - each..])?,
+            ))
+        };
+        enclosures.clear();
+        let (mut start, mut left) = (0, sample(self, &mut cell, 0, &mut enclosures)?);
+        enclosures.extend_from_within(..);
+        if last > 0 {
+            pending.push(sample(self, &mut cell, last, &mut enclosures)?);
         }
         while let Some(right) = pending.last() {
-            let agree = left.1.sight == right.1.sight && left.1.offsets == right.1.offsets;
-            let hull = || {
-                left.1
-                    .passages
-                    .iter()
-                    .zip(&right.1.passages)
-                    .map(|(a, b)| a.hull(b))
-                    .collect::<PerAxis<_>>()
+            let (top, agree) = (enclosures.len() - each, left.1 == right.1);
+            let mut is_even = || {
+                (0..each)
+                    .for_each(|i| enclosures[each + i] = enclosures[i].hull(&enclosures[top + i]));
+                self.observation(channel, &enclosures[each..2 * each])
+                    .as_ref()
+                    == Some(&left.1)
             };
-            let is_next = right.0 == left.0 + 1;
-            if is_next || agree && self.sight(channel, &hull())? == left.1.sight {
+            if right.0 == left.0 + 1 || agree && is_even() {
                 if !agree {
-                    stretches.push(self.stretch(right.0, left.1));
+                    self.divide(
+                        family,
+                        channel,
+                        &mut cell,
+                        start..right.0,
+                        left.1,
+                        stretches,
+                    );
+                    start = right.0;
                 }
                 left = pending.pop()?;
+                enclosures.copy_within(top.., 0);
+                enclosures.truncate(top);
             } else {
                 let middle = left.0.midpoint(right.0);
-                pending.push((middle, self.sample(family, channel, cell, middle)?));
+                pending.push(sample(self, &mut cell, middle, &mut enclosures)?);
             }
         }
-        stretches.push(self.stretch(length, left.1));
+        self.divide(
+            family,
+            channel,
+            &mut cell,
+            start..last + 1,
+            left.1,
+            stretches,
+        );
+        stretches.last_mut()?.end = length;
+        self.pending = (pending, enclosures);
         if is_rigid && (channel == along || !self.linear.axes.contains(&channel)) {
             self.alike[family.input][channel].clone_from(stretches);
         }
         Some(())
     }
 
-    fn sample(
+    /// Adds some cells of a row that have one observation, as stretches with the same offsets. An end is
+    /// linear in the cell, so offsets that suit two cells suit all between.
+    fn divide(
         &mut self,
         family: &Family,
         channel: usize,
-        row: &[usize],
-        index: usize,
-    ) -> Option<Sample> {
-        let mut cell = PerAxis::from_slice(row);
-        cell[self.plan.layout.order[0]] = index;
-        let is_axis = channel < cell.len();
-        let read = if is_axis {
-            channel..channel + 1
-        } else {
-            0..cell.len()
+        cell: &mut [usize],
+        cells: Range<usize>,
+        observation: Observed,
+        stretches: &mut Vec<Stretch>,
+    ) {
+        let observation = *self
+            .observation_numbers
+            .entry(observation)
+            .or_insert_with_key(|observation| {
+                self.observations.push(observation.clone());
+                self.observations.len() as u32 - 1
+            });
+        let mut sample = |index| {
+            cell[self.plan.layout.order[0]] = index;
+            let offsets = (channel < cell.len()).then(|| family.offsets(channel, cell));
+            (index, offsets.unwrap_or(0..0))
         };
-        let passages: PerAxis<_> = read.map(|axis| family.step(axis, &cell)).collect();
-        let offsets = if is_axis {
-            family.offsets(channel, &cell, &passages[0])
-        } else {
-            0..0
-        };
-        Some(Sample {
-            sight: self.sight(channel, &passages)?,
-            passages,
+        let (mut left, mut pending) = (sample(cells.start), SmallVec::<[_; 16]>::new());
+        if cells.len() > 1 {
+            pending.push(sample(cells.end - 1));
+        }
+        while let Some(right) = pending.last().cloned() {
+            if left.1 != right.1 && right.0 > left.0 + 1 {
+                pending.push(sample(left.0.midpoint(right.0)));
+                continue;
+            } else if left.1 != right.1 {
+                let (end, offsets) = (right.0, left.1);
+                stretches.push(Stretch {
+                    end,
+                    observation,
+                    offsets,
+                });
+            }
+            left = right;
+            pending.pop();
+        }
+        let (end, offsets) = (cells.end, left.1);
+        stretches.push(Stretch {
+            end,
+            observation,
             offsets,
-        })
+        });
     }
 
-    /// `passages` has the channel's axis, or all axes for the channel of functions.
-    fn sight(&mut self, channel: usize, passages: &[Passage]) -> Option<Sight> {
+    /// `enclosures` has the channel's axis, or all axes for the channel of functions.
+    fn observation(&mut self, channel: usize, enclosures: &[AxisEnclosure]) -> Option<Observed> {
         let tracks = &self.tracks[channel];
         if let Some(axis) = self.plan.layout.grid.axes().get(channel) {
-            let (passage, tube) = (&passages[0], passages[0].tube());
+            let (enclosure, tube) = (&enclosures[0], enclosures[0].tube());
             let bands = |&track: &usize| {
                 let values = [
-                    (passage.start, None),
-                    (tube, Some(passage.rate)),
-                    (passage.end, None),
+                    (enclosure.start, None),
+                    (tube, Some(enclosure.rate)),
+                    (enclosure.end, None),
                 ];
                 values.map(|(range, rate)| self.probe.band(track, range, rate))
             };
-            return is_in_reach(axis, tube).then(|| Sight {
+            return is_in_reach(axis, tube).then(|| Observed {
                 bands: tracks.iter().map(bands).collect(),
-                exit: passage.exit(axis, tube),
+                exit: enclosure.exit(axis, tube),
             });
         }
-        let part =
-            |part: fn(&Passage) -> Interval| passages.iter().map(part).collect::<PerAxis<_>>();
+        let part = |part: fn(&AxisEnclosure) -> Interval| {
+            enclosures.iter().map(part).collect::<PerAxis<_>>()
+        };
         let all = [
-            self.probe.bands(&part(|passage| passage.start), None),
-            self.probe
-                .bands(&part(Passage::tube), Some(&part(|passage| passage.rate))),
-            self.probe.bands(&part(|passage| passage.end), None),
+            self.probe.bands(&part(|enclosure| enclosure.start), None),
+            self.probe.bands(
+                &part(AxisEnclosure::tube),
+                Some(&part(|enclosure| enclosure.rate)),
+            ),
+            self.probe.bands(&part(|enclosure| enclosure.end), None),
         ];
         let bands = tracks
             .iter()
             .map(|&track| all.each_ref().map(|bands| bands[track]));
-        Some(Sight {
+        Some(Observed {
             bands: bands.collect(),
             exit: Exit::default(),
         })
-    }
-
-    fn stretch(&mut self, end: usize, sample: Sample) -> Stretch {
-        let sight = *self
-            .sight_numbers
-            .entry(sample.sight)
-            .or_insert_with_key(|sight| {
-                self.sights.push(sight.clone());
-                self.sights.len() as u32 - 1
-            });
-        Stretch {
-            end,
-            sight,
-            offsets: sample.offsets,
-        }
     }
 
     /// Writes one input's entries along a row.
@@ -349,7 +401,7 @@ impl<'a> Shifter<'a> {
         row: usize,
         cell: &[usize],
         channels: &[Vec<Stretch>],
-        entries: &mut [Entry],
+        entries: &mut Vec<(usize, Entry)>,
     ) -> Option<()> {
         let layout = &self.plan.layout;
         let (along, length) = (layout.order[0], layout.row_length());
@@ -357,9 +409,10 @@ impl<'a> Shifter<'a> {
         let mut cell = PerAxis::from_slice(cell);
         let mut cursors: SmallVec<[&[Stretch]; 6]> = channels.iter().map(Vec::as_slice).collect();
         let (mut own, mut start) = (cursors[along], 0);
+        entries.clear();
         while start < length {
             // From `start` to `end`, only the channel of the row's own axis changes.
-            let (mut sights, mut end) = (Sights::from_elem(0, channels.len()), length);
+            let (mut observations, mut end) = (Observations::from_elem(0, channels.len()), length);
             let mut extents = PerAxis::from_elem([0; 3], cell.len());
             for (channel, cursor) in cursors
                 .iter_mut()
@@ -367,7 +420,7 @@ impl<'a> Shifter<'a> {
                 .filter(|(channel, _)| *channel != along)
             {
                 *cursor = &cursor[usize::from(cursor[0].end == start)..];
-                (sights[channel], end) = (cursor[0].sight, end.min(cursor[0].end));
+                (observations[channel], end) = (cursor[0].observation, end.min(cursor[0].end));
                 if let Some(axis) = layout.grid.axes().get(channel) {
                     extents[channel] = extent(
                         axis,
@@ -378,37 +431,45 @@ impl<'a> Shifter<'a> {
                 }
             }
             let known = self.backdrops.len() as u32;
-            let backdrop = *self.backdrops.entry(sights.clone()).or_insert(known);
-            let (mut glance, mut shape) = (None, ([0; 3], None));
-            for (index, slot) in (start..).zip(&mut entries[start..end]) {
-                let is_new = own[0].end == index;
-                own = &own[usize::from(is_new)..];
-                if is_new || index == start {
-                    let key = (backdrop, own[0].sight);
-                    glance = self.glances.get(&key).copied().unwrap_or_else(|| {
-                        sights[along] = key.1;
-                        let glance = self.glance(&sights);
-                        remember(&mut self.glances, key, glance)
-                    });
-                }
-                let (words, lands) = glance.or_else(|| {
-                    cell[along] = index;
-                    self.look_closer(family, &cell)
-                })?;
-                let mut entry = [words, NOWHERE];
-                if lands {
-                    let extent = extent(own_axis, family.blur[along], index, &own[0].offsets);
-                    if shape.0 != extent {
-                        shape = (extent, None);
+            let backdrop = *self.backdrops.entry(observations.clone()).or_insert(known);
+            let mut shape = ([0; 3], None);
+            while start < end {
+                own = &own[usize::from(own[0].end == start)..];
+                let (key, last) = ((backdrop, own[0].observation), end.min(own[0].end) - 1);
+                let glance = self.glances.get(&key).copied().unwrap_or_else(|| {
+                    observations[along] = key.1;
+                    let glance = self.glance(&observations);
+                    remember(&mut self.glances, key, glance)
+                });
+                let extent = |index| extent(own_axis, family.blur[along], index, &own[0].offsets);
+                let at_last = extent(last);
+                while start <= last {
+                    cell[along] = start;
+                    let (words, lands) = glance.or_else(|| self.look_closer(family, &cell))?;
+                    let own = if start == last {
+                        at_last
+                    } else {
+                        extent(start)
+                    };
+                    let mut entry = [words, NOWHERE];
+                    if lands {
+                        if shape.0 != own {
+                            shape = (own, None);
+                        }
+                        entry[1] = *shape.1.get_or_insert_with(|| {
+                            extents[along] = own;
+                            self.shape(row + start, &cell, &extents)
+                        });
                     }
-                    entry[1] = *shape.1.get_or_insert_with(|| {
-                        (cell[along], extents[along]) = (index, extent);
-                        self.shape(row + index, &cell, &extents)
-                    });
+                    // An extent changes only near the ends of the axis, and never back.
+                    let is_even = glance.is_some() && (!lands || own == at_last && own != BEYOND);
+                    start = if is_even { last } else { start } + 1;
+                    match entries.last_mut() {
+                        Some(before) if before.1 == entry => before.0 = start,
+                        _ => entries.push((start, entry)),
+                    }
                 }
-                *slot = entry;
             }
-            start = end;
         }
         Some(())
     }
@@ -437,13 +498,13 @@ impl<'a> Shifter<'a> {
 
     /// The words of a step taken as one segment, and whether it lands. `None` if a closer look may
     /// show that it stays in the box, or may decide a valuation that neither end of the step has.
-    fn glance(&mut self, sights: &[u32]) -> Option<(u32, bool)> {
+    fn glance(&mut self, observations: &[u32]) -> Option<(u32, bool)> {
         let mut tracks: SmallVec<[_; 4]> = SmallVec::new();
         let mut exit = Exit::default();
-        for (own, &sight) in self.tracks.iter().zip(sights) {
-            let sight = &self.sights[sight as usize];
-            tracks.extend(own.iter().copied().zip(sight.bands.iter().copied()));
-            exit = exit.or(sight.exit);
+        for (own, &observation) in self.tracks.iter().zip(observations) {
+            let observation = &self.observations[observation as usize];
+            tracks.extend(own.iter().copied().zip(observation.bands.iter().copied()));
+            exit = exit.or(observation.exit);
         }
         tracks.sort_unstable_by_key(|track| track.0);
         let [start, during, end] = [0, 1, 2].map(|part| {
@@ -481,10 +542,10 @@ impl<'a> Shifter<'a> {
         trace.push(&self.probe.bands(&bounds, None));
         for segment in 0..SEGMENTS {
             for (i, axis) in family.axes.iter().enumerate() {
-                let passage = family.segment(i, cell, segment, bounds[i]);
-                (bounds[i], tube[i], rates[i]) = (passage.end, passage.tube(), passage.rate);
+                let enclosure = family.segment(i, cell, segment, bounds[i]);
+                (bounds[i], tube[i], rates[i]) = (enclosure.end, enclosure.tube(), enclosure.rate);
                 is_in_reach(axis, tube[i]).then_some(())?;
-                exit = exit.or(passage.exit(axis, tube[i]));
+                exit = exit.or(enclosure.exit(axis, tube[i]));
             }
             if !exit.at_once {
                 trace.push(&self.probe.bands(&tube, Some(&rates)));

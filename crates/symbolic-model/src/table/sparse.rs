@@ -16,7 +16,10 @@ use super::worker::{Filled, Worker};
 use crate::{Memory, Words};
 
 /// About the most steps of one call of [`Table::fill`], until they are little beside the rest.
-const BATCH_STEPS: usize = 1 << 21;
+const BATCH_STEPS: usize = 1 << 23;
+
+/// An allowance of so much work is no limit.
+const UNLIMITED: u64 = 1 << 62;
 
 /// Whether to go on, given the bytes that new steps take.
 type Check<'a> = dyn Fn(usize) -> Result<(), Stop> + Sync + 'a;
@@ -68,17 +71,25 @@ impl<'p> Table<'p> {
     }
 
     /// Works out some of the wanted steps, the longest wanted first, and returns this process's pages
-    /// among them. `None` if no step is wanted on any process.
+    /// among them. `None` if no step is wanted on any process. It overruns the `allowance` of work
+    /// by little.
     ///
     /// # Errors
     /// Those of `check`, or if another process has stopped. The table is then of no further use.
-    pub fn fill(&mut self, check: &Check) -> Result<Option<Vec<u64>>, Stop> {
+    pub fn fill(&mut self, allowance: u64, check: &Check) -> Result<Option<Vec<u64>>, Stop> {
         if self.wave.left() == 0 {
             self.wave = Wave::new(self.plan, &mut self.graph)?;
         }
         let actions = self.plan.setting.inputs.len() * self.plan.holds.len();
         let most = (BATCH_STEPS / self.plan.unit() / actions).max(self.units / 8);
-        let count = (self.units / 4).clamp(2, most.max(8)).min(self.wave.left());
+        // Large batches keep all threads busy, but units that are yet to come may cost far more.
+        let affordable = match allowance {
+            UNLIMITED.. => usize::MAX,
+            _ => (allowance / 8 / (self.work / self.units.max(1) as u64).max(1))
+                .min(self.units as u64) as usize,
+        };
+        let count = affordable.max(self.units / 4).clamp(2, most.max(8));
+        let count = count.min(self.wave.left());
         if count == 0 {
             return Ok(None);
         }
@@ -121,7 +132,8 @@ impl<'p> Table<'p> {
             Vec::from_iter(indices.map(|index| {
                 let filled = worker.fill(&orders[index].unit, &stop);
                 let pieces: usize = filled.pages.iter().map(|page| page.2.len()).sum();
-                bytes.fetch_add(pieces * size_of::<Piece>(), Relaxed);
+                // Their links take about as much again.
+                bytes.fetch_add(2 * pieces * size_of::<Piece>(), Relaxed);
                 (index, filled)
             }))
         };

@@ -11,6 +11,7 @@ use super::plan::Plan;
 use super::shifted::Shifter;
 use super::stepped::CellStepper;
 use super::store::{ASTRAY, Entry, Kind, NOWHERE, UNKNOWN};
+use super::task::Task;
 use crate::Memory;
 
 /// Cells whose steps are worked out together.
@@ -37,6 +38,14 @@ pub(super) struct Worker<'p> {
     steppers: Vec<Option<CellStepper<'p>>>,
     /// By the action, the tracked words, the loose conditions and whether runs go astray.
     labels: HashMap<(u32, u32, Truths, bool), u32>,
+    /// For each input, once it is needed: scratch space for the loose conditions, and their truths
+    /// in the state box.
+    loose: Vec<(Vec<Interval>, Truths)>,
+    /// The page and the action of the latest steps, and those steps with their cells.
+    latest: (u64, u32),
+    steps: Vec<(Entry, Truths, u64)>,
+    /// Empty lists of pieces, which have grown large enough.
+    spare: Vec<Vec<Piece>>,
 }
 
 impl Unit {
@@ -55,21 +64,26 @@ impl<'p> Worker<'p> {
             shifters: plan.holds.iter().map(|_| None).collect(),
             steppers: plan.holds.iter().map(|_| None).collect(),
             labels: HashMap::new(),
+            loose: Vec::new(),
+            latest: (0, 0),
+            steps: Vec::new(),
+            spare: Vec::new(),
         }
     }
 
     pub(super) fn fill(&mut self, unit: &Unit, stop: &dyn Fn() -> bool) -> Filled {
         let mut filled = Filled::default();
-        let mut note = |cell: usize| {
-            let (page, bit) = (cell as u64 / PAGE, 1 << (cell as u64 % PAGE));
-            match filled.pages.last_mut() {
-                Some(last) if last.0 == page => last.1 |= bit,
-                _ => filled.pages.push((page, bit, Vec::new())),
-            }
+        if self.loose.is_empty() {
+            let inputs = self.plan.setting.inputs.iter();
+            self.loose = inputs.map(|input| loose(self.plan.task, input)).collect();
+        }
+        let mut note = |(page, cells)| match filled.pages.last_mut() {
+            Some(last) if last.0 == page => last.1 |= cells,
+            _ => (filled.pages).push((page, cells, self.spare.pop().unwrap_or_default())),
         };
         match unit {
-            Unit::Rows(rows) => rows.clone().for_each(&mut note),
-            Unit::Cells(cells) => cells.iter().copied().for_each(&mut note),
+            Unit::Rows(rows) => pages(rows.clone()).for_each(note),
+            Unit::Cells(cells) => (cells.iter().flat_map(|&x| pages(x..x + 1))).for_each(&mut note),
         }
         for hold in 0..self.plan.holds.len() {
             match unit {
@@ -85,16 +99,20 @@ impl<'p> Worker<'p> {
                 }
             }
         }
+        self.flush(&mut filled);
         for (_, _, pieces) in &mut filled.pages {
+            // The solver looks once at all that land alike.
             pieces.sort_unstable_by_key(|piece| {
-                u64::from(piece.label) << 32 | u64::from(piece.shape)
+                u64::from(piece.shape) << 32 | u64::from(piece.label)
             });
             pieces.dedup_by(|next, last| {
                 let joins = (next.label, next.shape) == (last.label, last.shape);
                 last.cells |= if joins { next.cells } else { 0 };
                 joins
             });
-            *pieces = pieces.to_vec();
+            let exact = pieces.to_vec();
+            pieces.clear();
+            self.spare.push(std::mem::replace(pieces, exact));
             filled.work += 60 * pieces.len() as u64;
         }
         filled
@@ -113,30 +131,30 @@ impl<'p> Worker<'p> {
         };
         let shifter = self.shifters[hold].take();
         let mut shifter = shifter.unwrap_or_else(|| Shifter::new(plan, linear));
-        let (mut entries, mut truths) = (vec![UNKNOWN; length], Vec::new());
+        let (mut entries, mut truths) = (Vec::new(), Vec::new());
         let inputs = plan.setting.inputs.len();
-        let mut loose: Vec<_> = (0..inputs).map(|input| self.loose(input)).collect();
         for row in rows.step_by(length).take_while(|_| !stop()) {
-            for (input, (registers, anywhere)) in loose.iter_mut().enumerate() {
+            for input in 0..inputs {
                 let action = (hold * inputs + input) as u32;
                 if shifter.fill(row, input, &mut entries, stop).is_none() {
                     let cells = Vec::from_iter(row..row + length);
                     self.step(hold, &cells, input..input + 1, filled, stop);
                     continue;
                 }
+                let (registers, anywhere) = &mut self.loose[input];
                 truths.clear();
                 if anywhere.open() & plan.task.letters.moving == 0 {
                     truths.push((length, *anywhere));
                 } else {
                     shifter.truths(row, input, registers, &mut truths);
                 }
-                let mut start = 0;
-                for &(end, truths) in &truths {
-                    for same in entries[start..end].chunk_by(|a, b| a == b) {
-                        let cells = row + start..row + start + same.len();
-                        self.add(filled, cells, action, same[0], truths);
-                        start += same.len();
-                    }
+                let (mut start, mut entries, mut truths) = (0, &*entries, &*truths);
+                while let ([entry, ..], [truth, ..]) = (entries, truths) {
+                    let end = entry.0.min(truth.0);
+                    self.add(filled, row + start..row + end, action, entry.1, truth.1);
+                    entries = &entries[usize::from(entry.0 == end)..];
+                    truths = &truths[usize::from(truth.0 == end)..];
+                    start = end;
                 }
             }
         }
@@ -158,37 +176,20 @@ impl<'p> Worker<'p> {
         };
         let stepper = self.steppers[hold].take();
         let mut stepper = stepper.unwrap_or_else(|| CellStepper::new(plan, stepping));
-        let truths: Vec<_> = inputs.clone().map(|input| self.loose(input).1).collect();
-        let steps = (inputs.clone()).flat_map(|input| cells.iter().map(move |&cell| (cell, input)));
+        let steps = inputs.flat_map(|input| cells.iter().map(move |&cell| (cell, input)));
         for steps in Vec::from_iter(steps).chunks(LANES).take_while(|_| !stop()) {
             let entries = stepper.fill(steps, &mut filled.memories, stop);
             for (&(cell, input), entry) in steps.iter().zip(entries) {
                 let action = (hold * plan.setting.inputs.len() + input) as u32;
-                self.add(
-                    filled,
-                    cell..cell + 1,
-                    action,
-                    entry,
-                    truths[input - inputs.start],
-                );
+                self.add(filled, cell..cell + 1, action, entry, self.loose[input].1);
             }
         }
         filled.work += stepper.take_work();
         self.steppers[hold] = Some(stepper);
     }
 
-    /// Scratch space for the loose conditions under an input, and their truths in the state box.
-    fn loose(&self, input: usize) -> (Vec<Interval>, Truths) {
-        let task = self.plan.task;
-        let state = task.system.state().iter().map(|x| x.range().enclosure());
-        let state: Vec<_> = state.collect();
-        let surroundings = task.surroundings(&self.plan.setting.inputs[input]);
-        let mut registers = task.letters.registers(state.len(), &surroundings);
-        let truths = task.letters.truths(&state, &mut registers);
-        (registers, truths)
-    }
-
     /// Adds one step of some consecutive cells. One that may show anything is of no use.
+    #[inline]
     fn add(
         &mut self,
         filled: &mut Filled,
@@ -197,39 +198,66 @@ impl<'p> Worker<'p> {
         entry: Entry,
         truths: Truths,
     ) {
-        let (plan, [words, shape]) = (self.plan, entry);
-        if words == UNKNOWN[0] {
-            return;
+        for (page, cells) in pages(cells).filter(|_| entry[0] != UNKNOWN[0]) {
+            if self.latest != (page, action) {
+                self.flush(filled);
+                self.latest = (page, action);
+            }
+            let is_same = |step: &&mut (Entry, Truths, u64)| step.0 == entry && step.1 == truths;
+            match self.steps.iter_mut().find(is_same) {
+                Some(step) => step.2 |= cells,
+                None => self.steps.push((entry, truths, cells)),
+            }
         }
-        let key = (action, words, truths, shape == ASTRAY);
-        let label = *self.labels.entry(key).or_insert_with(|| {
-            let tracked = plan.store.words.lock().items[words as usize].clone();
-            let words = plan.task.letters.words(&tracked, truths);
-            let kind = Kind {
-                periods: plan.setting.holds[action as usize / plan.setting.inputs.len()],
-                words: if shape == ASTRAY {
-                    words.escaping()
-                } else {
-                    words
-                },
-            };
-            plan.store.label(action, &kind)
-        });
-        let shape = if shape == ASTRAY { NOWHERE } else { shape };
-        let (mut start, end) = (cells.start as u64, cells.end as u64);
-        let first = filled.pages.partition_point(|page| page.0 < start / PAGE);
-        for (_, _, pieces) in &mut filled.pages[first..] {
-            let count = (end - start).min(PAGE - start % PAGE);
-            let cells = u64::MAX >> (PAGE - count) << (start % PAGE);
-            pieces.push(Piece {
+    }
+
+    /// Makes pieces of the latest steps.
+    fn flush(&mut self, filled: &mut Filled) {
+        let (plan, (page, action)) = (self.plan, self.latest);
+        let place = filled.pages.partition_point(|other| other.0 < page);
+        for ([words, shape], truths, cells) in self.steps.drain(..) {
+            let key = (action, words, truths, shape == ASTRAY);
+            let label = *self.labels.entry(key).or_insert_with(|| {
+                let tracked = plan.store.words.lock().items[words as usize].clone();
+                let words = plan.task.letters.words(&tracked, truths);
+                let kind = Kind {
+                    periods: plan.setting.holds[action as usize / plan.setting.inputs.len()],
+                    words: if shape == ASTRAY {
+                        words.escaping()
+                    } else {
+                        words
+                    },
+                };
+                plan.store.label(action, &kind)
+            });
+            let shape = if shape == ASTRAY { NOWHERE } else { shape };
+            filled.pages[place].2.push(Piece {
                 cells,
                 label,
                 shape,
             });
-            start += count;
-            if start == end {
-                break;
-            }
         }
     }
+}
+
+/// Scratch space for the loose conditions under an input, and their truths in the state box.
+fn loose(task: &Task, input: &[Interval]) -> (Vec<Interval>, Truths) {
+    let state = task.system.state().iter().map(|x| x.range().enclosure());
+    let state: Vec<_> = state.collect();
+    let mut registers = task
+        .letters
+        .registers(state.len(), &task.surroundings(input));
+    let truths = task.letters.truths(&state, &mut registers);
+    (registers, truths)
+}
+
+/// The pages of some consecutive cells, each with its own of them.
+#[inline]
+fn pages(cells: Range<usize>) -> impl Iterator<Item = (u64, u64)> {
+    let (start, last) = (cells.start as u64, cells.end as u64 - 1);
+    (start / PAGE..last / PAGE + 1).map(move |page| {
+        let low = start.saturating_sub(page * PAGE);
+        let high = (page * PAGE + PAGE - 1).saturating_sub(last);
+        (page, u64::MAX << low & u64::MAX >> high)
+    })
 }

@@ -21,7 +21,7 @@ pub(super) struct Family<'a> {
 
 /// Enclosures of one variable during some time.
 #[derive(Clone, Copy)]
-pub(super) struct Passage {
+pub(super) struct AxisEnclosure {
     pub(super) start: Interval,
     pub(super) end: Interval,
     pub(super) rate: Interval,
@@ -42,8 +42,8 @@ pub(super) struct Exit {
 
 impl Family<'_> {
     /// The whole step from the cell with these indices.
-    pub(super) fn step(&self, axis: usize, cell: &[usize]) -> Passage {
-        Passage {
+    pub(super) fn step(&self, axis: usize, cell: &[usize]) -> AxisEnclosure {
+        AxisEnclosure {
             start: self.value(axis, cell, 0),
             end: self.value(axis, cell, SEGMENTS),
             rate: self.shift(axis, cell, |course| course.rates[SEGMENTS]),
@@ -59,8 +59,8 @@ impl Family<'_> {
         cell: &[usize],
         segment: usize,
         start: Interval,
-    ) -> Passage {
-        Passage {
+    ) -> AxisEnclosure {
+        AxisEnclosure {
             start,
             end: self.value(axis, cell, segment + 1),
             rate: self.shift(axis, cell, |course| course.rates[segment]),
@@ -76,10 +76,10 @@ impl Family<'_> {
     }
 
     /// The indices that a step ends at, less the cell's own. They may lie beyond the grid.
-    pub(super) fn offsets(&self, axis: usize, cell: &[usize], step: &Passage) -> Range<i64> {
+    pub(super) fn offsets(&self, axis: usize, cell: &[usize]) -> Range<i64> {
         let ticks = &self.axes[axis];
         let blur = self.blur[axis];
-        let mut span = ticks.ticks(widened(step.end, blur));
+        let mut span = ticks.ticks(widened(self.value(axis, cell, SEGMENTS), blur));
         if self.is_rigid(axis) {
             span = span.meet(ticks.moved(
                 ticks.cell(cell[axis] as u64),
@@ -131,7 +131,7 @@ pub(super) fn widened(values: Interval, blur: Interval) -> Interval {
     }
 }
 
-impl Passage {
+impl AxisEnclosure {
     /// It covers every cell between the two, since a shift is linear in the cell's indices.
     pub(super) fn hull(&self, other: &Self) -> Self {
         Self {
