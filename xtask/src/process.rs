@@ -19,16 +19,25 @@ pub(crate) struct Finished {
     /// The exit status, unless a signal ended it.
     pub(crate) code: Option<i32>,
     pub(crate) stdout: String,
+    pub(crate) stderr: String,
 }
 
 /// The standard output of a command that must succeed.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
+    Ok(outputs(command)?.0)
+}
+
+/// Its standard error too.
+fn outputs(command: &mut Command) -> Result<(String, String)> {
     let done = command
         .output()
         .with_context(|| format!("cannot start {command:?}"))?;
     let complaint = String::from_utf8_lossy(&done.stderr);
     ensure!(done.status.success(), "{command:?} failed:\n{complaint}");
-    Ok(String::from_utf8_lossy(&done.stdout).into_owned())
+    Ok((
+        String::from_utf8_lossy(&done.stdout).into(),
+        complaint.into(),
+    ))
 }
 
 /// Runs a command to its end, whatever its exit status, and measures the whole process.
@@ -49,13 +58,14 @@ pub(crate) fn measure(command: &Command) -> Result<Finished> {
     if let Some(directory) = command.get_current_dir() {
         launcher.current_dir(directory);
     }
-    let stdout = output(&mut launcher)?;
+    let (stdout, stderr) = outputs(&mut launcher)?;
     let (seconds, peak_bytes, code) = serde_json::from_slice(&fs::read(&record)?)?;
     Ok(Finished {
         seconds,
         peak_bytes,
         code,
         stdout,
+        stderr,
     })
 }
 

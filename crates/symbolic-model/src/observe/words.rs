@@ -199,6 +199,20 @@ impl<'v> WordReader<'v> {
             .is_some_and(|stops| stops.iter().any(|stop| stop.valuation == valuation))
     }
 
+    /// The words of a step that lands and lies within one segment, if the regions have the same
+    /// valuation at all its positions. A step takes time, so it shows that one.
+    pub(crate) fn steady(&mut self, segment: &[Band]) -> Option<Words> {
+        let stops = self.stage(segment)?;
+        let valuation = stops.first()?.valuation;
+        let (mut first, mut last) = (Prefix::default(), Prefix::default());
+        first.next.push((valuation, 1));
+        last.lands = true;
+        let is_steady = stops.iter().all(|stop| stop.valuation == valuation);
+        is_steady.then(|| Words {
+            prefixes: vec![first, last],
+        })
+    }
+
     /// Adds the graphs of a trace's segments. A run stays where it is from one to the next.
     fn link(&mut self, trace: &Trace, lands: bool, starts: &mut Vec<u32>) -> Option<()> {
         let stages: SmallVec<[_; 8]> = trace

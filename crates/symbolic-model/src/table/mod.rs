@@ -13,6 +13,7 @@
 
 mod dense;
 mod enclosure;
+mod glances;
 mod letters;
 mod linear;
 mod plan;

@@ -12,6 +12,7 @@ use ode_enclosure::{Batch, Interval, LANES};
 use smallvec::SmallVec;
 
 use super::enclosure::{AxisEnclosure, Exit, Family};
+use super::glances::Glances;
 use super::letters::Truths;
 use super::linear::{Course, Linear, SEGMENTS, is_in_reach};
 use super::plan::Plan;
@@ -44,12 +45,12 @@ pub(super) struct Shifter<'a> {
     courses_work: u64,
     /// For each input and channel, its stretches if they are the same for all rows of the group.
     alike: Vec<Vec<Vec<Stretch>>>,
-    observations: Vec<Observed>,
-    observation_numbers: HashMap<Observed, u32>,
+    /// Each channel numbers its own.
+    observations: Vec<(Vec<Observed>, HashMap<Observed, u32>)>,
     /// Numbers for the observations of all channels but the row's own.
     backdrops: HashMap<Observations, u32>,
     /// [`Self::glance`], by the backdrop and the observation of the row's own channel.
-    glances: HashMap<(u32, u32), Option<(u32, bool)>>,
+    glances: Glances,
     closer_looks: HashMap<(Trace, bool), u32>,
     shapes: HashMap<PerAxis<[i32; 3]>, u32>,
     /// Scratch space for the stretches of each channel.
@@ -88,6 +89,7 @@ impl<'a> Shifter<'a> {
             linear,
             store: &plan.store,
             alike: vec![vec![Vec::new(); tracks.len()]; plan.setting.inputs.len()],
+            observations: vec![Default::default(); tracks.len()],
             channels: vec![Vec::new(); tracks.len()],
             pending: Default::default(),
             work: 0,
@@ -98,10 +100,8 @@ impl<'a> Shifter<'a> {
             group: None,
             courses: Vec::new(),
             courses_work: 0,
-            observations: Vec::new(),
-            observation_numbers: HashMap::new(),
             backdrops: HashMap::new(),
-            glances: HashMap::new(),
+            glances: Glances::default(),
             closer_looks: HashMap::new(),
             shapes: HashMap::new(),
         }
@@ -317,12 +317,12 @@ impl<'a> Shifter<'a> {
         observation: Observed,
         stretches: &mut Vec<Stretch>,
     ) {
-        let observation = *self
-            .observation_numbers
+        let (all, numbers) = &mut self.observations[channel];
+        let observation = *numbers
             .entry(observation)
             .or_insert_with_key(|observation| {
-                self.observations.push(observation.clone());
-                self.observations.len() as u32 - 1
+                all.push(observation.clone());
+                all.len() as u32 - 1
             });
         let mut sample = |index| {
             cell[self.plan.layout.order[0]] = index;
@@ -436,10 +436,10 @@ impl<'a> Shifter<'a> {
             while start < end {
                 own = &own[usize::from(own[0].end == start)..];
                 let (key, last) = ((backdrop, own[0].observation), end.min(own[0].end) - 1);
-                let glance = self.glances.get(&key).copied().unwrap_or_else(|| {
+                let glance = self.glances.get(key).unwrap_or_else(|| {
                     observations[along] = key.1;
                     let glance = self.glance(&observations);
-                    remember(&mut self.glances, key, glance)
+                    self.glances.set(key, glance)
                 });
                 let extent = |index| extent(own_axis, family.blur[along], index, &own[0].offsets);
                 let at_last = extent(last);
@@ -501,8 +501,8 @@ impl<'a> Shifter<'a> {
     fn glance(&mut self, observations: &[u32]) -> Option<(u32, bool)> {
         let mut tracks: SmallVec<[_; 4]> = SmallVec::new();
         let mut exit = Exit::default();
-        for (own, &observation) in self.tracks.iter().zip(observations) {
-            let observation = &self.observations[observation as usize];
+        for (channel, (own, &number)) in self.tracks.iter().zip(observations).enumerate() {
+            let observation = &self.observations[channel].0[number as usize];
             tracks.extend(own.iter().copied().zip(observation.bands.iter().copied()));
             exit = exit.or(observation.exit);
         }
@@ -514,6 +514,11 @@ impl<'a> Shifter<'a> {
                 .collect::<SmallVec<[_; 4]>>()
         });
 
+        if exit == Exit::default()
+            && let Some(words) = self.reader.steady(&during)
+        {
+            return Some((self.store.words(&words), true));
+        }
         // A run that leaves in mid-segment has shown the beginning of a walk through its graph.
         let mut trace = Trace::default();
         for part in [&start, &during, &end]
