@@ -39,11 +39,11 @@ pub struct Job {
 #[derive(Clone, Debug)]
 pub struct Hosts(pub(crate) Vec<String>);
 
-/// What is wrong with a hosts file.
+/// What is wrong with a hosts file. It quotes nothing, since a key may have been given by mistake.
 #[derive(Debug)]
 pub struct HostsError {
-    /// The bytes of the text that are at fault.
-    pub span: std::ops::Range<usize>,
+    /// The line that is at fault, from 1.
+    pub line: usize,
     /// The cause.
     pub message: String,
 }
@@ -57,16 +57,14 @@ impl Hosts {
     /// # Errors
     /// If a line has anything else or comes twice, or if there are none or too many.
     pub fn parse(text: &str) -> Result<Self, HostsError> {
-        let (mut hosts, mut offset) = (Vec::new(), 0);
-        for line in text.split_inclusive('\n') {
-            let start = offset + line.len() - line.trim_start().len();
+        let mut hosts = Vec::new();
+        for (number, line) in (1..).zip(text.lines()) {
             let entry = line.split('#').next().unwrap_or_default().trim();
-            offset += line.len();
             if entry.is_empty() {
                 continue;
             }
             let error = |message: String| HostsError {
-                span: start..start + entry.len(),
+                line: number,
                 message,
             };
             let address = address(entry).map_err(|message| error(message.into()))?;
@@ -80,8 +78,8 @@ impl Hosts {
         (!hosts.is_empty())
             .then_some(Self(hosts))
             .ok_or(HostsError {
-                span: 0..0,
-                message: "the hosts file lists no process".into(),
+                line: 1,
+                message: "it lists no process".into(),
             })
     }
 
@@ -129,9 +127,11 @@ impl Key {
     /// If they cannot be read, or are none or too many.
     pub fn read(file: impl Read) -> Result<Self, String> {
         let mut bytes = Vec::new();
-        let read = file.take(MAX_KEY as u64 + 1).read_to_end(&mut bytes);
+        let read = file.take(2 * MAX_KEY as u64).read_to_end(&mut bytes);
         match (read.map_err(|cause| cause.to_string())?, bytes.trim_ascii()) {
-            (length, _) if length > MAX_KEY => Err(format!("it has more than {MAX_KEY} bytes")),
+            (length, key) if length == 2 * MAX_KEY || key.len() > MAX_KEY => {
+                Err(format!("it has more than {MAX_KEY} bytes"))
+            }
             (_, []) => Err("it is empty".into()),
             (_, key) => Ok(Self(key.to_vec())),
         }

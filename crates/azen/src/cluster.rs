@@ -72,11 +72,21 @@ impl ClusterOptions {
         else {
             return Ok(None);
         };
-        let source = model_file::Source::load(path)?;
-        let hosts = Hosts::parse(source.text()).map_err(|error| {
+        // No message may quote this file, which could be the key.
+        let bad_hosts = |place: String, cause: &str| {
+            let message = format!(
+                "cannot use the hosts file `{}`{place}: {cause}",
+                path.display()
+            );
             let help = "write one `host:port` on each line, such as `node1:7100`";
-            source.error(error.span, error.message).with_help(help)
+            Diagnostic::error(message).with_help(help)
+        };
+        let source = model_file::Source::load(path).map_err(|error| match error.position() {
+            Some(_) => bad_hosts(String::new(), "it is not text"),
+            None => error,
         })?;
+        let hosts = Hosts::parse(source.text());
+        let hosts = hosts.map_err(|x| bad_hosts(format!(", line {}", x.line), &x.message))?;
         if process >= hosts.count() {
             let (path, last) = (path.display(), hosts.count() - 1);
             let message =
@@ -126,17 +136,17 @@ impl ClusterOptions {
 }
 
 impl Member {
-    /// Leaves the job once the first process has written the results.
+    /// Leaves the job once the first process has written the results, for which it has the budget.
     ///
     /// # Errors
     /// On the others, if it has not.
-    pub(crate) fn leave(self, has_written: bool) -> Result<(), Diagnostic> {
+    pub(crate) fn leave(self, has_written: bool, budget: Budget) -> Result<(), Diagnostic> {
         #[cfg(feature = "cluster")]
         {
             let azen_cluster::Traffic { bytes, rounds } = self.cluster.traffic();
             tracing::info!(bytes, rounds, "sent");
         }
-        let peers = Peers::new(Arc::clone(&self.network), Budget::unlimited());
+        let peers = Peers::new(Arc::clone(&self.network), budget);
         let written = peers.ask_first(|| Ok(vec![has_written.into()]));
         let message = match written {
             Ok(written) if written == [1] => return Ok(()),

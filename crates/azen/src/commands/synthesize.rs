@@ -9,7 +9,7 @@ use obs_automaton::Construction;
 use obs_verify::{Scope, Synthesis, synthesize_on};
 
 use crate::Status;
-use crate::cluster::{ClusterOptions, Member};
+use crate::cluster::ClusterOptions;
 use crate::console::{self, Failure};
 use crate::files::OutputFile;
 use crate::limits::Limits;
@@ -91,7 +91,12 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
             .iter()
             .map(|spec| synthesize(spec).map(|x| mention(spec, &x)));
         let status = statuses.collect::<Result<Vec<_>, _>>()?.into_iter().max();
-        return help_to_the_end(member, status.unwrap_or(Status::Success));
+        // Such a process succeeds only once the results are written.
+        let left = member.map(|member| member.leave(true, args.limits.for_reading()));
+        return match (status.unwrap_or(Status::Success), left) {
+            (Status::Success, Some(Err(error))) => Err(error.into()),
+            (status, _) => Ok(status),
+        };
     }
 
     let mut outputs = console::Outputs::default();
@@ -113,6 +118,10 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
                 elapsed: synthesis.elapsed(),
             };
             outputs.attempt(console::print(&(header + &table.row(spec, &row))));
+        }
+        if let Some(note) = synthesis.note() {
+            let name = console::one_line(spec.name());
+            console::note(format_args!("note: for `{name}`, {note}"));
         }
         results.push((spec, synthesis));
     }
@@ -151,7 +160,8 @@ pub(crate) fn run(args: &Args) -> Result<Status, Failure> {
     }
     let written = outputs.finish();
     if let Some(member) = member {
-        member.leave(!matches!(written, Err(Failure::Error(_))))?;
+        let has_written = !matches!(written, Err(Failure::Error(_)));
+        member.leave(has_written, args.limits.for_reading())?;
     }
     written?;
     Ok(results
@@ -172,14 +182,6 @@ fn mention(spec: &Spec, synthesis: &Synthesis) -> Status {
     let (verdict, status) = verdict(synthesis);
     console::note(format_args!("{name}: {verdict}: {}", reason.message()));
     status
-}
-
-/// Such a process succeeds only once the results are written.
-fn help_to_the_end(member: Option<Member>, status: Status) -> Result<Status, Failure> {
-    match member.map(|member| member.leave(true)) {
-        Some(Err(error)) if status == Status::Success => Err(error.into()),
-        _ => Ok(status),
-    }
 }
 
 fn verdict(synthesis: &Synthesis) -> (&'static str, Status) {

@@ -312,6 +312,23 @@ fn a_process_that_reaches_a_limit_is_named() {
 }
 
 #[test]
+fn a_game_that_is_too_large_for_one_is_given_up_by_all() {
+    let (site, args) = (Site::new(2), "fine.ron --spec parks --everywhere");
+    site.desk.write("fine.ron", CAR.replace("0.06", "0.0001"));
+    let small = format!("{args} --memory-limit 2M --threads 1");
+    for run in ends([site.start(0, args), site.start(1, &small)]) {
+        let run = run.exits(3);
+        assert!(games(&run)[0].starts_with("TooLarge"), "{run:#?}");
+        let said = format!("{}{}", run.stdout, run.stderr);
+        let said = Vec::from_iter(said.split_whitespace()).join(" ");
+        assert!(
+            said.contains(&format!("on {}, going on needs", site.name(1))),
+            "{run:#?}"
+        );
+    }
+}
+
+#[test]
 fn a_process_that_never_starts_is_named() {
     let site = Site::new(3);
     for (process, awaited) in [(0, 2), (1, 0)] {
@@ -361,11 +378,15 @@ fn bad_hosts_and_keys_are_refused() {
     refused(0, "`key`: it is empty");
     for (hosts, why) in [
         ("# none\n", "lists no process"),
-        ("127.0.0.1:1\r\n\r\n127.0.0.1", "hosts:3:1"),
+        (
+            "127.0.0.1:1\r\n\r\n127.0.0.1",
+            "line 3: the port is missing",
+        ),
         ("127.0.0.1:70000", "from 1 to 65535"),
         ("127.0.0.1:1 127.0.0.1:2", "one `host:port`"),
         ("LocalHost:1\nlocalhost:01", "process 0 has this address"),
         ("::1:7100", "in brackets"),
+        (KEY, "line 1"),
     ] {
         site.desk.write("hosts", hosts);
         refused(0, why);

@@ -16,6 +16,7 @@ pub struct Synthesis {
     /// The version of its file. Every process knows this, but only the first has the controller.
     pub(super) version: Option<u64>,
     pub(super) reason: Option<Reason>,
+    pub(super) note: Option<String>,
     pub(super) is_impossible: bool,
     pub(super) losing: Vec<Vec<Interval>>,
     pub(super) cells: usize,
@@ -42,6 +43,12 @@ impl Synthesis {
     /// Why there is no controller, if there is none.
     pub fn reason(&self) -> Option<&Reason> {
         self.reason.as_ref()
+    }
+
+    /// What may have made the controller another than it would have been. Internal to azen.
+    #[doc(hidden)]
+    pub fn note(&self) -> Option<&str> {
+        self.note.as_deref()
     }
 
     /// Boxes around the initial states from which the last game was lost.

@@ -288,7 +288,7 @@ impl Search<'_> {
     }
 
     /// The answer, with what the best game ran into if there is no controller.
-    fn conclude(&self, mut synthesis: Synthesis, limit: Option<Reason>) -> Synthesis {
+    fn conclude(&self, mut synthesis: Synthesis, mut limit: Option<Reason>) -> Synthesis {
         let Problem { peers, budget, .. } = self.problem;
         let unseen = self
             .problem
@@ -297,6 +297,21 @@ impl Search<'_> {
             .iter()
             .skip(self.problem.task.system().state().len());
         synthesis.unseen = unseen.map(|x| x.range().enclosure()).collect();
+        if let Some(process) = self.cramped {
+            let place = peers.network().map(|x| format!(" of {}", x.name(process)));
+            let skipped = format!(
+                "a game was too large for the memory limit{}",
+                place.unwrap_or_default()
+            );
+            if synthesis.version.is_some() {
+                synthesis.note = Some(format!(
+                    "{skipped}; with more memory the controller may differ"
+                ));
+            } else if let Some(limit) = limit.as_mut().filter(|x| x.cause != Cause::MemoryLimit) {
+                limit.message = format!("{}, and {skipped}", limit.message);
+                limit.advice = format!("{}, raise the memory limit", limit.advice);
+            }
+        }
         if synthesis.version.is_some() || synthesis.is_impossible {
             return synthesis;
         }

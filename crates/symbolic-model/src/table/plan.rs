@@ -238,6 +238,8 @@ impl<'t> Plan<'t> {
                 .chain(&self.blur)
                 .flat_map(ends),
         );
+        let memories = self.setting.memories.iter();
+        numbers.extend(memories.flat_map(|memory| memory.to_numbers().map(u64::from)));
         numbers
     }
 
