@@ -20,7 +20,7 @@ enum Task {
     /// Compute the paper's table afresh, beside the published figures
     PaperTable(paper_table::Args),
     /// Measure speed and memory, side by side with peers
-    Bench(bench::Args),
+    Bench(Box<bench::Args>),
     /// Compare results with independent tools
     CrossCheck(cross_check::Args),
     /// Install from Git and from packages, and use a library alone

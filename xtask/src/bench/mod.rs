@@ -4,6 +4,7 @@ mod affine;
 mod automata;
 mod build;
 mod cases;
+mod cluster;
 mod enclosure;
 mod flowstar;
 mod games;
@@ -31,6 +32,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("flowstar", flowstar::run),
     ("affine", affine::run),
     ("synthesis", synthesis::run),
+    ("cluster", cluster::run),
     ("enclosure", enclosure::run),
     ("automata", automata::run),
     ("games", games::run),
@@ -83,6 +85,12 @@ pub(crate) struct Args {
     /// A directory with `literature.tsv` and `families.tsv`
     #[arg(long, value_name = "DIR", value_parser = existing)]
     formulas: Option<PathBuf>,
+    /// A model with a large grid and one spec, to synthesize on several processes
+    #[arg(long, value_name = "FILE", value_parser = existing)]
+    cluster_model: Option<PathBuf>,
+    /// A model with a larger grid, for which the figures of that one are scaled up
+    #[arg(long, value_name = "FILE", value_parser = existing)]
+    cluster_estimate: Option<PathBuf>,
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
