@@ -77,6 +77,20 @@ const TEMPLATES: &[Template] = &[
      &[("F x >= A + 0.5", False), ("G[20,30] x <= 0.2", False), ("F G x <= 0.2", False), ("G x <= A + 0.5", True), ("F[0,30] x >= 4", False)]),
     ("state: {'x': (-1, 4), 'y': (-6, 6)}, dynamics: {'x': 'y', 'y': '-B'}, jumps: {'j': (when: 'x <= 0 & y < 0', set: {'y': '-y/(1 + N)'})}, initial: {'x': 'A', 'y': 0}",
      &[("G F x >= 0.2", False), ("F x >= 3.5", False), ("G[30,31] x >= 0.2", False), ("F G x <= 0.2", True), ("F x <= -0.2", False)]),
+    // One run among many ends where the clock shows A.
+    ("state: {'x': (0, 9), 'y': (0, 1)}, dynamics: {'x': '1', 'y': '0'}, jumps: {'j': (when: 'x >= A & y^2 == 0.5')}, initial: {'x': 0, 'y': (0, 1)}",
+     &[("F x >= A + 0.5", False), ("F[0,9] x >= A + 0.5", False), ("G x <= A + 0.5", False), ("F x >= A/2", True)]),
+    // The ties last, so Filippov's solutions take either side of each switch.
+    ("state: ['x', 'y'], dynamics: {'x': 'max(if y > 0 then A else 0, A/2) - x', 'y': '0'}, initial: {'x': 0, 'y': 0}",
+     &[("G x <= 0.75*A", Open), ("F[0,9] x >= 0.75*A", Open), ("G x <= A + 0.1", True)]),
+    ("state: ['x', 'y', 'z'], dynamics: {'x': '(if y > 0 then A else 0) - (if y + z > 0 then A else 0)', 'y': '0', 'z': '0'}, initial: {'x': 0, 'y': 0, 'z': 0}",
+     &[("G[0,2] x <= A", Open), ("F[0,2] x <= -A", Open), ("G[0,2] x <= 3*A", True)]),
+    // Both drift for ever, and their difference tends to zero.
+    ("state: ['x', 'y'], dynamics: {'x': 'A + 4*sin(y - x)', 'y': 'A - 4*sin(y - x)'}, initial: {'x': 0, 'y': (0.9, 1)}",
+     &[("G y - x >= 0.03", False), ("F G y - x <= -0.03", False), ("F G y - x <= 0.03", True)]),
+    // From its highest start, y is logistic.
+    ("state: ['x', 'y'], dynamics: {'x': '-A*x*y', 'y': 'A*x*y'}, initial: {'x': (0.1, 0.9), 'y': (0.01, 0.1)}",
+     &[("G[0,B] y <= 1/(1 + 9*exp(-A*B)) - H", False), ("G[0,B] y <= 1/(1 + 9*exp(-A*B)) + H", True)]),
     // The run gets below zero, where the root is undefined.
     ("state: {'x': (0, 4)}, dynamics: {'x': '-H - A*sqrt(x)'}, initial: {'x': 'B'}",
      &[("G x <= 3.5", Open), ("F x >= 3.5", Open), ("F x <= 0.1", True)]),

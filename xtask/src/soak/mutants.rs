@@ -102,6 +102,31 @@ const MUTANTS: &[Mutant] = &[
         patches: &[["flowpipe/src/taylor/hybrid/search.rs", "is_inside(bounds[i], self.sides[i])", "true"]],
     },
     Mutant {
+        name: "rests that cancel",
+        focus: &["--method=linearized"],
+        patches: &[["flowpipe/src/affine/model/template.rs", "*sum + x.abs()", "*sum + x.abs() * Interval::ZERO"]],
+    },
+    Mutant {
+        name: "a tie that is decided",
+        focus: &["--method=affine", "--kind=hairline"],
+        patches: &[["flowpipe/src/affine/model/timers.rs", "after.is_eq()", "false"]],
+    },
+    Mutant {
+        name: "a shared rest that is dropped",
+        focus: &["--method=taylor", "--kind=hairline"],
+        patches: &[["flowpipe/src/taylor/step/shared.rs", "factor * rest.radius()", "0.0"]],
+    },
+    Mutant {
+        name: "a drift that is taken from one variable",
+        focus: &["--method=taylor", "--kind=hairline"],
+        patches: &[["ode-system/src/reduce/shifts.rs", "graph.binary(Binary::Sub, axis.rate, share)", "axis.rate"]],
+    },
+    Mutant {
+        name: "recurrence from the first starts only",
+        focus: &["--method=invariants"],
+        patches: &[["ode-invariants/src/residual.rs", "system.with_starts(graph, &knowledge.ring.bounds, condition)", "Some(system.clone())"]],
+    },
+    Mutant {
         name: "a false invariant",
         focus: &["--method=invariants"],
         patches: &[["ode-invariants/src/knowledge/rules.rs", "self.check_border(candidate, &[], effort, meter)?", "()"]],
@@ -115,6 +140,16 @@ const MUTANTS: &[Mutant] = &[
         name: "time that stops",
         focus: &["--method=cells", "--kind=pile-up"],
         patches: &[["symbolic-model/src/step/jumper.rs", "may_pile_up || is_idle && departure.is_forced", "false"]],
+    },
+    Mutant {
+        name: "ended runs that vanish from a pipe",
+        focus: &["--method=taylor", "--kind=hairline"],
+        patches: &[["flowpipe/src/taylor/hybrid/events.rs", "f64::INFINITY", "0.0"]],
+    },
+    Mutant {
+        name: "a move that gets no nearer",
+        focus: &["--synthesis"],
+        patches: &[["buchi-game/src/paged/moves.rs", "worst >= own[bit as usize]", "worst > own[bit as usize]"]],
     },
     Mutant {
         name: "noise that is left out",
