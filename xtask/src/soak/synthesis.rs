@@ -101,7 +101,7 @@ fn with_inputs(rng: &mut Rng) -> Option<Problem> {
     }
     control.has_ranges = rng.u8(..5) == 0;
     control.noise = *pick(rng, &[0.0, 0.0, 0.0, 0.01, 0.05, 0.2]);
-    control.delay = control.period * *pick(rng, &[0.0, 0.0, 0.0, 0.25, 0.5, 1.5]);
+    control.delay = control.period * *pick(rng, &[0.0, 0.0, 0.0, 0.25, 0.9, 3.5]);
     let has_inputs = !control.inputs.is_empty();
     for formula in problem
         .formulas
