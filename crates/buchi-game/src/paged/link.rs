@@ -9,12 +9,16 @@ use super::graph::{PagedGraph, Source};
 /// The pages that one thread links at a time, and that all link before their links are stored.
 const CHUNK: usize = 16;
 const BATCH: usize = 2048;
+/// Threads store links side by side, each in its own *lane* of the slots. So many slots in a row are
+/// in the same one.
+const LANES: usize = 16;
+const IN_A_ROW: usize = 128;
 
 /// What the new steps of some pages add to the pages that they land in.
 #[derive(Default)]
 struct Links {
-    /// By the slot of the page.
-    sources: Vec<(u32, Source)>,
+    /// By the lane and the slot of the page.
+    sources: [Vec<(usize, Source)>; LANES],
     /// By its number, if it has no slot or gets wanted cells.
     news: Vec<(u64, u64, Option<Source>)>,
 }
@@ -59,20 +63,29 @@ impl PagedGraph {
     fn link_slots(&mut self, slots: &[usize], followed: &[bool], again: bool) {
         for slots in slots.chunks(BATCH) {
             let links = |slots: &[usize]| self.links(slots, followed, again);
-            let all: Vec<_> = slots.par_chunks(CHUNK).map(links).collect();
+            let mut all: Vec<_> = slots.par_chunks(CHUNK).map(links).collect();
             for &slot in slots {
                 self.pages[slot].linked = self.pages[slot].pieces.len() as u32;
             }
-            for Links { mut sources, news } in all {
-                for (page, wanted, source) in news {
-                    let slot = self.reach(page, wanted) as u32;
-                    sources.extend(source.map(|source| (slot, source)));
+            for links in &mut all {
+                for (page, wanted, source) in std::mem::take(&mut links.news) {
+                    links.add(self.reach(page, wanted), source);
                 }
-                self.bytes += 3 * size_of::<Source>() * sources.len() / 2;
-                for (slot, source) in sources {
-                    self.pages[slot as usize].sources.push(source);
-                }
+                let count: usize = links.sources.iter().map(Vec::len).sum();
+                self.bytes += 3 * size_of::<Source>() * count / 2;
             }
+            let mut lanes: [Vec<_>; LANES] = Default::default();
+            for (index, pages) in self.pages.chunks_mut(IN_A_ROW).enumerate() {
+                lanes[index % LANES].push(pages);
+            }
+            // A few pages are not worth waking a thread.
+            let together = if all.len() < 8 { LANES } else { 1 };
+            let lanes = lanes.par_iter_mut().enumerate().with_min_len(together);
+            lanes.for_each(|(lane, rows)| {
+                for &(slot, source) in all.iter().flat_map(|links| &links.sources[lane]) {
+                    (rows[slot / IN_A_ROW / LANES][slot % IN_A_ROW].sources).push(source);
+                }
+            });
         }
     }
 
@@ -115,12 +128,18 @@ impl PagedGraph {
                 if target == 0 || wanted & !known.wanted & !known.explored != 0 {
                     links.news.push((number, wanted, source));
                 } else {
-                    (links.sources).extend(source.map(|source| (target as u32, source)));
+                    links.add(target, source);
                 }
             }
         }
         // Neighbouring pages get neighbouring slots.
         links.news.sort_unstable_by_key(|new| new.0);
         links
+    }
+}
+
+impl Links {
+    fn add(&mut self, slot: usize, source: Option<Source>) {
+        self.sources[slot / IN_A_ROW % LANES].extend(source.map(|source| (slot, source)));
     }
 }
