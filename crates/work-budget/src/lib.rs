@@ -11,6 +11,8 @@
 //! assert_eq!(budget.refused_bytes(), 1 << 30);
 //! ```
 
+#![doc(hidden)]
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};

@@ -34,6 +34,7 @@ impl Axis {
     }
 
     /// A variable that may go anywhere. The range only hints at its scale.
+    #[doc(hidden)]
     pub fn open(lo: f64, hi: f64) -> Self {
         Self {
             is_open: true,

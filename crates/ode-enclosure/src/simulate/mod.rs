@@ -122,6 +122,7 @@ impl<'a> Integrator<'a> {
 
     /// Goes on from another state, at the last step's instant `time`. That step can still be
     /// [interpolated](Self::interpolate).
+    #[doc(hidden)]
     pub fn restart(&mut self, time: f64, state: &[f64]) {
         self.time = time;
         self.state.copy_from_slice(state);

@@ -46,6 +46,7 @@ impl Survey {
     }
 
     /// [`Self::ranges`], followed by the range that each held value has covered.
+    #[doc(hidden)]
     pub fn ranges_with_held(&self) -> &[[f64; 2]] {
         &self.ranges
     }

@@ -29,6 +29,7 @@ impl Memory {
     const SIDE_BITS: u32 = 27;
 
     /// Whether forced jumps have piled up, so that the run keeps its valuation for ever.
+    #[doc(hidden)]
     pub fn has_ended(self) -> bool {
         self.streak() == Self::ENDED
     }
