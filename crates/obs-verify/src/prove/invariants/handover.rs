@@ -76,3 +76,49 @@ impl Handover {
         self.proof.as_ref().map_or(0, DerivedProof::bytes)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ltl_syntax::Formula;
+    use ode_system::{System, SystemBuilder};
+
+    use crate::{Options, Verdict, Verifier};
+
+    /// What proves the formula, with the search for invariants as the only way in.
+    fn method(system: SystemBuilder, formula: &str) -> Option<String> {
+        let system = system.build().unwrap();
+        let options = Options::default().only("invariants").refute(false);
+        let mut verifier = Verifier::new(&system, options).unwrap();
+        let outcome = verifier.verify(&Formula::parse(formula).unwrap()).unwrap();
+        let method = outcome.method().map(str::to_owned);
+        method.filter(|_| outcome.verdict() == Verdict::Holds)
+    }
+
+    fn system(variables: &[(&str, &str, f64, f64)]) -> SystemBuilder {
+        let add = |system: SystemBuilder, &(name, rate, low, high): &(&str, &str, f64, f64)| {
+            (system.state(name, -3, 3).dynamics(name, rate)).initial_range(name, low, high)
+        };
+        variables.iter().fold(System::builder(), add)
+    }
+
+    #[test]
+    fn pipes_prove_recurrence_within_the_levels_of_an_energy() {
+        // The amplitudes are from 0.9 to 1.
+        let pendulum = system(&[("x", "v", 0.9, 1.0), ("v", "-sin(x)", 0.0, 0.0)]);
+        let by = method(pendulum.region("right", "x > 0.5"), "G F right");
+        assert_eq!(by.as_deref(), Some("invariants and Taylor flowpipe"));
+    }
+
+    #[test]
+    fn cells_prove_what_invariants_leave() {
+        // `z` tends to its border, which only an invariant can show. On Van der Pol's cycle `y`
+        // peaks at 2.68.
+        let both = system(&[
+            ("x", "y", 1.9, 2.0),
+            ("y", "(1 - x^2)*y - x", 0.0, 0.0),
+            ("z", "-z^3", 0.5, 1.0),
+        ]);
+        let by = method(both.region("ok", "z > 0 & y < 2.9"), "G ok");
+        assert_eq!(by.as_deref(), Some("invariants and cells"));
+    }
+}

@@ -295,8 +295,10 @@ impl Attempt for PipeProver<'_> {
                 .map(|pipe| pipe.advance(share, room, open, budget))
                 .collect();
             let is_affine = self.kind == 0;
+            let is_endless = watch.horizons.iter().any(|horizon| horizon.is_infinite());
             let odds = Odds {
-                is_endless: watch.horizons.iter().any(|horizon| horizon.is_infinite()),
+                is_endless,
+                is_favourite: !is_endless && !is_affine && share::is_favourite(self.subject),
                 is_second: self.kind + 1 == KINDS.len(),
                 handicap: share::handicap(self.subject, self.parts).filter(|_| !is_affine),
             };

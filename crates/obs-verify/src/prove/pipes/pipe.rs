@@ -277,7 +277,7 @@ impl Failure {
                 bounds,
                 for_ever,
             } => {
-                let (name, threshold) = (watch.name(system, function), brief(threshold));
+                let name = watch.name(system, function);
                 let when = if for_ever { "for all time after" } else { "at" };
                 if !bounds.is_bounded() {
                     return (
@@ -285,7 +285,7 @@ impl Failure {
                         Insight::Method,
                     );
                 }
-                let [lo, hi] = [bounds.lo(), bounds.hi()].map(brief);
+                let [lo, hi, threshold] = told_apart([bounds.lo(), bounds.hi(), threshold]);
                 let message = format!(
                     "the best bounds on `{name}` {when} t = {time} are {lo} and {hi}, and the formula compares it with {threshold}"
                 );
@@ -302,5 +302,16 @@ impl Failure {
                 Insight::Method,
             ),
         }
+    }
+}
+
+/// Two bounds and a threshold, with up to twelve digits if it takes more than four to tell the
+/// threshold from a bound.
+fn told_apart(values: [f64; 3]) -> [String; 3] {
+    let rounded = |decimals: usize| values.map(|x| format!("{x:.decimals$e}").parse().unwrap_or(x));
+    let differs = |[lo, hi, threshold]: [f64; 3]| lo != threshold && hi != threshold;
+    match (3..12).find(|&decimals| differs(rounded(decimals))) {
+        None | Some(3) => values.map(brief),
+        Some(decimals) => rounded(decimals).map(|x| x.to_string()),
     }
 }

@@ -12,6 +12,8 @@ const MAX_CREDIT: u64 = 60_000 * MILLISECOND;
 /// cannot close.
 const SMALL: usize = 4;
 const MODEST: usize = 8;
+/// The work after which a favourite gets eight times its share.
+const TRIAL: u64 = 50 * MILLISECOND;
 
 /// The account of one prover with the scheduler.
 #[derive(Default)]
@@ -30,6 +32,8 @@ pub(super) struct Odds {
     pub(super) is_endless: bool,
     /// Whether they are of the kind that runs beside the others, which succeeds early if at all.
     pub(super) is_second: bool,
+    /// Whether the other methods are unlikely to succeed once they have not at first.
+    pub(super) is_favourite: bool,
     /// After `.0` of work the other methods are as far ahead, and at most `.1`.
     pub(super) handicap: Option<(u64, u64)>,
 }
@@ -47,7 +51,9 @@ impl Share {
             (false, false) if odds.is_second => (1 + self.failures / 2).min(16),
             _ => 1,
         };
-        self.charged += 1 + earned / 32 + (work - earned) * quarters / 4;
+        let is_favoured = odds.is_favourite && self.work > TRIAL;
+        let unit = if is_favoured { 32 } else { 4 };
+        self.charged += 1 + earned / 32 + (work - earned) * quarters / unit;
         if let Some((pace, most)) = odds.handicap {
             let square = (self.work as f64).powi(2) / pace as f64;
             self.handicap = self.handicap.max((square as u64).min(most));
@@ -59,6 +65,11 @@ impl Share {
         self.has_succeeded = true;
         self.credit += (16 * work).min(MAX_CREDIT >> depth.min(63));
     }
+}
+
+/// Whether a bounded formula is for pipes: cells are slow on so many variables, and no jump blurs a pipe.
+pub(super) fn is_favourite(subject: &Subject<'_>) -> bool {
+    subject.system.state().len() > SMALL && subject.system.jumps().is_empty()
 }
 
 /// Small nonlinear models that need a trap go to cells and invariants, unless a pipe closes at once.
@@ -74,7 +85,10 @@ pub(super) fn handicap(subject: &Subject<'_>, parts: &[Formula]) -> Option<(u64,
         {
             Some((2 * MILLISECOND, 30_000 * MILLISECOND))
         }
-        true if size <= SMALL => Some((8 * MILLISECOND, 3000 * MILLISECOND)),
+        // An uncertain constant costs cells an axis, and pipes only a few halvings.
+        true if size <= SMALL && system.variable_with(Role::Constant).is_none() => {
+            Some((8 * MILLISECOND, 3000 * MILLISECOND))
+        }
         _ => None,
     }
 }
