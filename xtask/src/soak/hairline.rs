@@ -45,6 +45,9 @@ const TEMPLATES: &[Template] = &[
      &[("F[0,60] abs(x) >= 2", False), ("G[0,60] abs(x) <= 2", True), ("F abs(x) >= 2", False)]),
     ("state: ['x', 'y'], dynamics: {'x': 'N*x + (N + 1)*y', 'y': '-y'}, initial: {'x': -1, 'y': 1}",
      &[("F[0,60] abs(x) >= 2", False), ("G[0,60] abs(x) <= 2", True), ("F[0,60] x >= 2", False), ("F[0,60] x <= -2", False)]),
+    // The sum starts at 3, of which floats lose some part in any likely order.
+    ("state: ['x', 'y', 'z', 'u', 'v'], disturbances: {'w': (0.001, 0.01)}, dynamics: {'x': 'w', 'y': 'w', 'z': 'w', 'u': 'w', 'v': 'w'}, initial: {'x': 1, 'y': '2^60', 'z': 1, 'u': '-2^60', 'v': 1}",
+     &[("G[0,A] x + y + z + u + v <= 2.5", False), ("F[0,A] x + y + z + u + v <= 2.5", False), ("G[0,A] x + y + z + u + v <= 1e5", True)]),
     // The amplitude grows without bound, very slowly.
     ("state: ['x', 'y'], dynamics: {'x': 'A*y', 'y': '-A*x + H*y'}, initial: {'x': (0.9, 1), 'y': 0}",
      &[("G x^2 + y^2 <= 2", False), ("G x <= 1.5", False), ("F x >= 1.5", True), ("G[0,3] x <= 1.5", True)]),

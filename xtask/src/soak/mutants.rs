@@ -84,6 +84,7 @@ const MUTANTS: &[Mutant] = &[
         patches: &[
             ["flowpipe/src/linalg/enclosed.rs", "(terms + 2) as f64 * (0.505 * f64::EPSILON)", "0.0"],
             ["flowpipe/src/affine/linear/flow.rs", "9.0 * (self.field.error * self.base + f64::EPSILON) + 1e-16", "0.0"],
+            ["flowpipe/src/affine/linear/set.rs", "length(&radii)", "0.0"],
         ],
     },
     Mutant {
