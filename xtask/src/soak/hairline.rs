@@ -46,7 +46,7 @@ const TEMPLATES: &[Template] = &[
     ("state: ['x', 'y'], dynamics: {'x': 'N*x + (N + 1)*y', 'y': '-y'}, initial: {'x': -1, 'y': 1}",
      &[("F[0,60] abs(x) >= 2", False), ("G[0,60] abs(x) <= 2", True), ("F[0,60] x >= 2", False), ("F[0,60] x <= -2", False)]),
     // The sum starts at 3, of which floats lose some part in any likely order.
-    ("state: ['x', 'y', 'z', 'u', 'v'], disturbances: {'w': (0.001, 0.01)}, dynamics: {'x': 'w', 'y': 'w', 'z': 'w', 'u': 'w', 'v': 'w'}, initial: {'x': 1, 'y': '2^60', 'z': 1, 'u': '-2^60', 'v': 1}",
+    ("state: ['x', 'y', 'z', 'u', 'v'], disturbances: {'w': (1e-9, 1e-8)}, dynamics: {'x': 'w', 'y': 'w', 'z': 'w', 'u': 'w', 'v': 'w'}, initial: {'x': 1, 'y': '2^60', 'z': 1, 'u': '-2^60', 'v': 1}",
      &[("G[0,A] x + y + z + u + v <= 2.5", False), ("F[0,A] x + y + z + u + v <= 2.5", False), ("G[0,A] x + y + z + u + v <= 1e5", True)]),
     // The amplitude grows without bound, very slowly.
     ("state: ['x', 'y'], dynamics: {'x': 'A*y', 'y': '-A*x + H*y'}, initial: {'x': (0.9, 1), 'y': 0}",
@@ -91,6 +91,9 @@ const TEMPLATES: &[Template] = &[
     // Both drift for ever, and their difference tends to zero.
     ("state: ['x', 'y'], dynamics: {'x': 'A + 4*sin(y - x)', 'y': 'A - 4*sin(y - x)'}, initial: {'x': 0, 'y': (0.9, 1)}",
      &[("G y - x >= 0.03", False), ("F G y - x <= -0.03", False), ("F G y - x <= 0.03", True)]),
+    // A nonlinear term in the disturbance moves all that `x` loses to `y`.
+    ("state: ['x', 'y'], disturbances: {'w': (-1, 1)}, dynamics: {'x': '-w^2*x', 'y': 'w^2*x'}, initial: {'x': 1, 'y': 0}",
+     &[("G[0,A/2] y <= 0.9*(1 - exp(-A/2))", False), ("F[0,A] y >= 0.05", False), ("G[0,A] y <= 1.1", True)]),
     // From its highest start, y is logistic.
     ("state: ['x', 'y'], dynamics: {'x': '-A*x*y', 'y': 'A*x*y'}, initial: {'x': (0.1, 0.9), 'y': (0.01, 0.1)}",
      &[("G[0,B] y <= 1/(1 + 9*exp(-A*B)) - H", False), ("G[0,B] y <= 1/(1 + 9*exp(-A*B)) + H", True)]),

@@ -85,6 +85,7 @@ const MUTANTS: &[Mutant] = &[
             ["flowpipe/src/linalg/enclosed.rs", "(terms + 2) as f64 * (0.505 * f64::EPSILON)", "0.0"],
             ["flowpipe/src/affine/linear/flow.rs", "9.0 * (self.field.error * self.base + f64::EPSILON) + 1e-16", "0.0"],
             ["flowpipe/src/affine/linear/set.rs", "length(&radii)", "0.0"],
+            ["flowpipe/src/affine/model/location.rs", "length(forms.radius().row(k))", "0.0"],
         ],
     },
     Mutant {
@@ -148,9 +149,9 @@ const MUTANTS: &[Mutant] = &[
         patches: &[["flowpipe/src/taylor/hybrid/events.rs", "f64::INFINITY", "0.0"]],
     },
     Mutant {
-        name: "a move that gets no nearer",
+        name: "a lost cell that is not passed on",
         focus: &["--synthesis"],
-        patches: &[["buchi-game/src/paged/moves.rs", "worst >= own[bit as usize]", "worst > own[bit as usize]"]],
+        patches: &[["buchi-game/src/paged/link.rs", "shift + i64::from(run.1) - 1", "shift"]],
     },
     Mutant {
         name: "noise that is left out",
