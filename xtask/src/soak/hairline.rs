@@ -92,8 +92,8 @@ const TEMPLATES: &[Template] = &[
     ("state: ['x', 'y'], dynamics: {'x': 'A + 4*sin(y - x)', 'y': 'A - 4*sin(y - x)'}, initial: {'x': 0, 'y': (0.9, 1)}",
      &[("G y - x >= 0.03", False), ("F G y - x <= -0.03", False), ("F G y - x <= 0.03", True)]),
     // A nonlinear term in the disturbance moves all that `x` loses to `y`.
-    ("state: ['x', 'y'], disturbances: {'w': (-1, 1)}, dynamics: {'x': '-w^2*x', 'y': 'w^2*x'}, initial: {'x': 1, 'y': 0}",
-     &[("G[0,A/2] y <= 0.9*(1 - exp(-A/2))", False), ("F[0,A] y >= 0.05", False), ("G[0,A] y <= 1.1", True)]),
+    ("state: ['x', 'y', 'k'], disturbances: {'w': (-1, 1)}, dynamics: {'x': '-w^2*x', 'y': 'w^2*x', 'k': '0'}, initial: {'x': 1, 'y': 0, 'k': (1, 2)}",
+     &[("G[0,A/2] y <= 0.9*(1 - exp(-A/2))", False), ("G[0,1] (y <= 0.55 | abs(k*k - 2) > H)", False), ("G[0,A] y <= 1.1", True)]),
     // From its highest start, y is logistic.
     ("state: ['x', 'y'], dynamics: {'x': '-A*x*y', 'y': 'A*x*y'}, initial: {'x': (0.1, 0.9), 'y': (0.01, 0.1)}",
      &[("G[0,B] y <= 1/(1 + 9*exp(-A*B)) - H", False), ("G[0,B] y <= 1/(1 + 9*exp(-A*B)) + H", True)]),

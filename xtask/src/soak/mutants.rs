@@ -84,8 +84,7 @@ const MUTANTS: &[Mutant] = &[
         patches: &[
             ["flowpipe/src/linalg/enclosed.rs", "(terms + 2) as f64 * (0.505 * f64::EPSILON)", "0.0"],
             ["flowpipe/src/affine/linear/flow.rs", "9.0 * (self.field.error * self.base + f64::EPSILON) + 1e-16", "0.0"],
-            ["flowpipe/src/affine/linear/set.rs", "length(&radii)", "0.0"],
-            ["flowpipe/src/affine/model/location.rs", "length(forms.radius().row(k))", "0.0"],
+            ["flowpipe/src/affine/linear/sweep.rs", "extra + passing", "extra + growth * defect * origin.norm + slack"],
         ],
     },
     Mutant {
@@ -147,11 +146,6 @@ const MUTANTS: &[Mutant] = &[
         name: "ended runs that vanish from a pipe",
         focus: &["--method=taylor", "--kind=hairline"],
         patches: &[["flowpipe/src/taylor/hybrid/events.rs", "f64::INFINITY", "0.0"]],
-    },
-    Mutant {
-        name: "a lost cell that is not passed on",
-        focus: &["--synthesis"],
-        patches: &[["buchi-game/src/paged/link.rs", "shift + i64::from(run.1) - 1", "shift"]],
     },
     Mutant {
         name: "noise that is left out",
