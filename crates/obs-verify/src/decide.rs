@@ -137,6 +137,13 @@ impl<'a> Decision<'a> {
         self.work
     }
 
+    /// The work that an attempt with a whole share has had. Unlike [`Self::work`], it does not grow
+    /// with the number of attempts that are held back.
+    pub(crate) fn share(&self) -> u64 {
+        let dues = self.tasks.iter().map(|task| task.attempt.due());
+        dues.min().unwrap_or(0).min(self.work)
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         self.tasks.iter().map(|task| task.attempt.bytes()).sum()
     }

@@ -99,6 +99,11 @@ impl DerivedProof {
         self.0.with_dependent(|_, decision| decision.work())
     }
 
+    /// See [`Decision::share`].
+    pub(crate) fn share(&self) -> u64 {
+        self.0.with_dependent(|_, decision| decision.share())
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         self.0.with_dependent(|_, decision| decision.bytes())
     }

@@ -53,7 +53,8 @@ impl Attempt for Negation {
     }
 
     fn due(&self) -> u64 {
-        (self.proof.as_ref()).map_or(0, |proof| proof.work() + MILLISECOND)
+        // All methods together take about two shares.
+        (self.proof.as_ref()).map_or(0, |proof| 2 * proof.share() + MILLISECOND)
     }
 
     fn bytes(&self) -> usize {

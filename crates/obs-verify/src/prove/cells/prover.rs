@@ -17,7 +17,7 @@ const MAX_WIDENINGS: usize = 4;
 /// After so many rounds in a row in which runs may leave the box, it is given up if a simulated one does.
 const ESCAPES_BEFORE_ENDING: usize = 4;
 /// If none does, smaller cells are the likelier cure, but after so many a wider box is tried beside it.
-const ESCAPES_BEFORE_WIDENING: usize = 7;
+const ESCAPES_BEFORE_WIDENING: usize = 10;
 
 /// Refines cells until no run through them satisfies the part's negation. It takes turns between
 /// the systems that cover the user's, since a rough one is cheap but may never succeed.
