@@ -4,6 +4,7 @@ import _thread
 import multiprocessing
 import pickle
 import shutil
+import signal
 import subprocess
 import threading
 from concurrent.futures import ProcessPoolExecutor
@@ -127,11 +128,13 @@ def test_bad_limits_are_refused(lag, limits):
 
 
 def test_another_thread_runs_and_can_interrupt_the_work(endless):
+    # A shell starts a background job with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     working = threading.Event()
     thread = threading.Thread(target=lambda: working.wait(60) and _thread.interrupt_main())
     thread.start()
     with pytest.raises(KeyboardInterrupt):
-        endless.verify("switches", time_limit=600, progress=lambda _: working.set())
+        endless.verify("switches", time_limit=60, progress=lambda _: working.set())
     thread.join()
 
 
