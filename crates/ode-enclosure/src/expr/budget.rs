@@ -5,7 +5,8 @@ use work_budget::{Budget, Stop};
 use super::{Binary, Expr, Graph};
 
 /// A node with its hash entry, room for both to double, and its share of a tape being compiled.
-const NODE_BYTES: usize = 160;
+/// Measured on the derivatives of 32 fully coupled variables.
+const NODE_BYTES: usize = 240;
 /// An exact number, stored twice. Most are short, and none is longer than a kibibyte.
 const NUMBER_BYTES: usize = 512;
 /// The clock is read once in so many operations.
